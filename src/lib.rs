@@ -1,0 +1,10 @@
+//! retroheat finds the few small heat sources behind a noisy temperature measurement.
+//!
+//! The product is the `retroheat` program and its HTTP API. The modules below are private, and
+//! each uses only those listed before it.
+
+mod spline;
+
+mod formats;
+
+mod pipeline;

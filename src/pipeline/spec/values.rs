@@ -1,0 +1,199 @@
+//! Fields that take more than one JSON type. Untagged enums would hide what was expected.
+
+use std::fmt;
+
+use serde::de::{self, DeserializeSeed, SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use utoipa::ToSchema;
+
+/// A number, or an arithmetic expression in x, y and z.
+#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
+#[serde(untagged)]
+pub enum Quantity {
+    Number(f64),
+    Expression(String),
+}
+
+struct NumberOrText(&'static str);
+
+impl Visitor<'_> for NumberOrText {
+    type Value = Quantity;
+
+    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(self.0)
+    }
+
+    fn visit_f64<E>(self, value: f64) -> Result<Quantity, E> {
+        Ok(Quantity::Number(value))
+    }
+
+    fn visit_i64<E>(self, value: i64) -> Result<Quantity, E> {
+        Ok(Quantity::Number(value as f64))
+    }
+
+    fn visit_u64<E>(self, value: u64) -> Result<Quantity, E> {
+        Ok(Quantity::Number(value as f64))
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<Quantity, E> {
+        Ok(Quantity::Expression(text.into()))
+    }
+}
+
+impl<'de> Deserialize<'de> for Quantity {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        input.deserialize_any(NumberOrText("a number or an expression in x, y and z"))
+    }
+}
+
+/// A number, or "estimate".
+#[derive(Clone, Copy, Debug, PartialEq, ToSchema)]
+#[serde(untagged)]
+pub enum Ambient {
+    Known(f64),
+    #[schema(value_type = String, pattern = "^estimate$")]
+    Estimate(()),
+}
+
+impl<'de> Deserialize<'de> for Ambient {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        const EXPECTED: &str = "a number or \"estimate\"";
+        match input.deserialize_any(NumberOrText(EXPECTED))? {
+            Quantity::Number(value) => Ok(Self::Known(value)),
+            Quantity::Expression(text) if text == "estimate" => Ok(Self::Estimate(())),
+            Quantity::Expression(text) => {
+                Err(de::Error::invalid_value(de::Unexpected::Str(&text), &EXPECTED))
+            }
+        }
+    }
+}
+
+impl Serialize for Ambient {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Known(value) => out.serialize_f64(*value),
+            Self::Estimate(()) => out.serialize_str("estimate"),
+        }
+    }
+}
+
+/// A column's name, or its position from 0.
+#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
+#[serde(untagged)]
+pub enum Column {
+    Position(usize),
+    Name(String),
+}
+
+impl<'de> Deserialize<'de> for Column {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        const EXPECTED: &str = "a column's name, or its position from 0";
+        match input.deserialize_any(NumberOrText(EXPECTED))? {
+            Quantity::Expression(name) => Ok(Self::Name(name)),
+            Quantity::Number(value) if value >= 0.0 && value.fract() == 0.0 => {
+                Ok(Self::Position(value as usize))
+            }
+            Quantity::Number(value) => Err(de::Error::invalid_value(de::Unexpected::Float(value), &EXPECTED)),
+        }
+    }
+}
+
+/// A number or a rectangular array of numbers, flattened row by row. `null` is kept as NaN.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Numbers {
+    pub shape: Vec<usize>,
+    pub data: Vec<f64>,
+}
+
+impl utoipa::PartialSchema for Numbers {
+    fn schema() -> utoipa::openapi::RefOr<utoipa::openapi::Schema> {
+        use utoipa::openapi::schema::{AnyOfBuilder, ArrayBuilder, ObjectBuilder, SchemaType, Type};
+        let cell = || ObjectBuilder::new().schema_type(SchemaType::from_iter([Type::Number, Type::Null]));
+        let row = || ArrayBuilder::new().items(cell());
+        let frame = || ArrayBuilder::new().items(row());
+        let any = AnyOfBuilder::new()
+            .item(ObjectBuilder::new().schema_type(Type::Number))
+            .item(row())
+            .item(frame())
+            .item(ArrayBuilder::new().items(frame()))
+            .description(Some("A number or a rectangular array. `null` is a missing reading."));
+        utoipa::openapi::Schema::AnyOf(any.build()).into()
+    }
+}
+
+impl ToSchema for Numbers {}
+
+/// Frames × rows × columns.
+const MOST_AXES: usize = 3;
+
+#[derive(Default)]
+struct Flattening {
+    lengths: [Option<usize>; MOST_AXES],
+    /// The depth at which numbers stand, once one was seen.
+    axes: Option<usize>,
+    data: Vec<f64>,
+}
+
+struct AtDepth<'a>(&'a mut Flattening, usize);
+
+impl<'de> DeserializeSeed<'de> for AtDepth<'_> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<(), D::Error> {
+        input.deserialize_any(self)
+    }
+}
+
+impl<'de> Visitor<'de> for AtDepth<'_> {
+    type Value = ();
+
+    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str("a number, null, or an array of them")
+    }
+
+    fn visit_f64<E: de::Error>(self, value: f64) -> Result<(), E> {
+        let AtDepth(flat, depth) = self;
+        if *flat.axes.get_or_insert(depth) != depth || flat.lengths.get(depth).is_some_and(Option::is_some) {
+            return Err(E::custom("a number stands where its neighbours are arrays"));
+        }
+        flat.data.push(value);
+        Ok(())
+    }
+
+    fn visit_i64<E: de::Error>(self, value: i64) -> Result<(), E> {
+        self.visit_f64(value as f64)
+    }
+
+    fn visit_u64<E: de::Error>(self, value: u64) -> Result<(), E> {
+        self.visit_f64(value as f64)
+    }
+
+    fn visit_unit<E: de::Error>(self) -> Result<(), E> {
+        self.visit_f64(f64::NAN)
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut entries: A) -> Result<(), A::Error> {
+        let AtDepth(flat, depth) = self;
+        if depth >= flat.axes.unwrap_or(MOST_AXES) {
+            return Err(de::Error::custom("an array stands where a number belongs"));
+        }
+        let mut count = 0;
+        while entries.next_element_seed(AtDepth(flat, depth + 1))?.is_some() {
+            count += 1;
+        }
+        match *flat.lengths[depth].get_or_insert(count) {
+            first if first == count => Ok(()),
+            first => {
+                Err(de::Error::custom(format!("this array has {count} entries, and the first has {first}")))
+            }
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Numbers {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        let mut flat = Flattening::default();
+        AtDepth(&mut flat, 0).deserialize(input)?;
+        Ok(Self { shape: flat.lengths.into_iter().flatten().collect(), data: flat.data })
+    }
+}

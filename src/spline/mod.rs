@@ -1,0 +1,5 @@
+//! Knots, bases, patches, topology and point inversion.
+
+mod data;
+
+pub use data::PatchData;
