@@ -3,6 +3,10 @@
 //! The product is the `retroheat` program and its HTTP API. The modules below are private, and
 //! each uses only those listed before it.
 
+mod linalg;
+
+mod tt;
+
 mod spline;
 
 mod formats;

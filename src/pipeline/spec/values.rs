@@ -3,7 +3,7 @@
 use std::fmt;
 
 use serde::de::{self, DeserializeSeed, SeqAccess, Visitor};
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::ToSchema;
 
 /// A number, or an arithmetic expression in x, y and z.
@@ -47,12 +47,17 @@ impl<'de> Deserialize<'de> for Quantity {
 }
 
 /// A number, or "estimate".
-#[derive(Clone, Copy, Debug, PartialEq, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
 #[serde(untagged)]
 pub enum Ambient {
     Known(f64),
-    #[schema(value_type = String, pattern = "^estimate$")]
-    Estimate(()),
+    Unknown(Estimate),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Estimate {
+    Estimate,
 }
 
 impl<'de> Deserialize<'de> for Ambient {
@@ -60,19 +65,10 @@ impl<'de> Deserialize<'de> for Ambient {
         const EXPECTED: &str = "a number or \"estimate\"";
         match input.deserialize_any(NumberOrText(EXPECTED))? {
             Quantity::Number(value) => Ok(Self::Known(value)),
-            Quantity::Expression(text) if text == "estimate" => Ok(Self::Estimate(())),
+            Quantity::Expression(text) if text == "estimate" => Ok(Self::Unknown(Estimate::Estimate)),
             Quantity::Expression(text) => {
                 Err(de::Error::invalid_value(de::Unexpected::Str(&text), &EXPECTED))
             }
-        }
-    }
-}
-
-impl Serialize for Ambient {
-    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        match self {
-            Self::Known(value) => out.serialize_f64(*value),
-            Self::Estimate(()) => out.serialize_str("estimate"),
         }
     }
 }

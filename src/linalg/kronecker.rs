@@ -1,0 +1,106 @@
+//! Sums of Kronecker products of banded matrices, grouped as tensor trains.
+
+use super::{Banded, IndexBox, Shape};
+
+/// Σ_ab last[b] ⊗ middle[a + b × first.len()] ⊗ first[a], where `first` acts on the fastest index.
+#[derive(Clone, Debug)]
+pub struct KroneckerTrain {
+    pub first: Vec<Banded>,
+    pub middle: Vec<Banded>,
+    pub last: Vec<Banded>,
+}
+
+impl KroneckerTrain {
+    pub fn ranks(&self) -> [usize; 2] {
+        [self.first.len(), self.last.len()]
+    }
+
+    /// The three factors of each Kronecker product.
+    pub fn products(&self) -> impl Iterator<Item = [&Banded; 3]> {
+        let rank = self.first.len();
+        self.middle
+            .iter()
+            .enumerate()
+            .map(move |(ab, middle)| [&self.first[ab % rank], middle, &self.last[ab / rank]])
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct KroneckerSum {
+    shape: Shape,
+    reach: Shape,
+    trains: Vec<KroneckerTrain>,
+}
+
+impl KroneckerSum {
+    pub fn zero(shape: Shape, reach: Shape) -> Self {
+        Self { shape, reach, trains: Vec::new() }
+    }
+
+    pub fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    /// The half bandwidth in each direction.
+    pub fn reach(&self) -> Shape {
+        self.reach
+    }
+
+    pub fn trains(&self) -> &[KroneckerTrain] {
+        &self.trains
+    }
+
+    pub fn push(&mut self, train: KroneckerTrain) {
+        debug_assert!(train.products().all(|factors| factors.map(Banded::size) == self.shape));
+        self.trains.push(train);
+    }
+
+    /// self + factor × other.
+    pub fn plus(mut self, factor: f64, other: &Self) -> Self {
+        for train in other.trains.iter().filter(|_| factor != 0.0) {
+            let first = train.first.iter().map(|matrix| matrix.clone().scaled(factor)).collect();
+            self.trains.push(KroneckerTrain {
+                first,
+                middle: train.middle.clone(),
+                last: train.last.clone(),
+            });
+        }
+        self
+    }
+
+    /// The tensor-train ranks of the sum as it is kept.
+    pub fn ranks(&self) -> [usize; 2] {
+        [0, 1].map(|bond| self.trains.iter().map(|train| train.ranks()[bond]).sum())
+    }
+
+    /// The submatrix of the rows and columns in a box.
+    pub fn restricted(&self, ranges: &IndexBox) -> Self {
+        let cut =
+            |matrices: &[Banded], axis: usize| matrices.iter().map(|m| m.restricted(&ranges[axis])).collect();
+        let trains = self.trains.iter().map(|train| KroneckerTrain {
+            first: cut(&train.first, 0),
+            middle: cut(&train.middle, 1),
+            last: cut(&train.last, 2),
+        });
+        Self { shape: ranges.clone().map(|range| range.len()), reach: self.reach, trains: trains.collect() }
+    }
+
+    /// The trace over the two other directions. Of a single product it is a multiple of the factor.
+    pub fn partial_trace(&self, axis: usize) -> Banded {
+        let mut sum = Banded::zeros(self.shape[axis], self.reach[axis]);
+        for factors in self.trains.iter().flat_map(KroneckerTrain::products) {
+            sum.add_scaled(factors[(axis + 1) % 3].trace() * factors[(axis + 2) % 3].trace(), factors[axis]);
+        }
+        sum
+    }
+
+    #[cfg(test)]
+    pub fn to_dense(&self) -> faer::Mat<f64> {
+        let size = self.shape.iter().product();
+        let mut sum = faer::Mat::<f64>::zeros(size, size);
+        for [first, middle, last] in self.trains.iter().flat_map(KroneckerTrain::products) {
+            sum += last.to_dense().kron(middle.to_dense()).kron(first.to_dense());
+        }
+        sum
+    }
+}

@@ -1,0 +1,67 @@
+//! Vectors in space. A 2D part lies in the plane z = 0.
+
+pub type Point = [f64; 3];
+
+pub fn dot(a: Point, b: Point) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+pub fn cross(a: Point, b: Point) -> Point {
+    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+}
+
+/// a + factor × b.
+pub fn moved(a: Point, factor: f64, b: Point) -> Point {
+    [a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]]
+}
+
+pub fn minus(a: Point, b: Point) -> Point {
+    moved(a, -1.0, b)
+}
+
+pub fn scaled(factor: f64, a: Point) -> Point {
+    a.map(|entry| factor * entry)
+}
+
+pub fn length(a: Point) -> f64 {
+    dot(a, a).sqrt()
+}
+
+pub fn distance(a: Point, b: Point) -> f64 {
+    length(minus(a, b))
+}
+
+/// `None` for the zero vector.
+pub fn unit(a: Point) -> Option<Point> {
+    let size = length(a);
+    (size > 0.0 && size.is_finite()).then(|| scaled(1.0 / size, a))
+}
+
+/// Fills missing coordinates with 0.
+pub fn padded(coordinates: &[f64]) -> Point {
+    std::array::from_fn(|axis| coordinates.get(axis).copied().unwrap_or(0.0))
+}
+
+/// The lowest and the highest corner of the box around some points.
+pub fn bounds(points: impl IntoIterator<Item = Point>) -> [Point; 2] {
+    points.into_iter().fold([[f64::INFINITY; 3], [f64::NEG_INFINITY; 3]], |[low, high], point| {
+        [[0, 1, 2].map(|axis| low[axis].min(point[axis])), [0, 1, 2].map(|axis| high[axis].max(point[axis]))]
+    })
+}
+
+/// A number to four digits, for a message.
+pub fn rounded(value: f64) -> String {
+    let short: f64 = format!("{value:.3e}").parse().unwrap_or(value);
+    if short == 0.0 || (1e-4..1e7).contains(&short.abs()) {
+        format!("{}", short + 0.0)
+    } else {
+        format!("{short:e}")
+    }
+}
+
+/// "(x, y)" or "(x, y, z)", for a message.
+pub fn written(point: Point, dimension: usize) -> String {
+    let negligible = 1e-12 * length(point);
+    let entries = point[..dimension].iter().map(|&x| rounded(if x.abs() < negligible { 0.0 } else { x }));
+    format!("({})", entries.collect::<Vec<_>>().join(", "))
+}

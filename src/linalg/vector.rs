@@ -1,0 +1,121 @@
+//! Kernels on slices. The instruction set is chosen at run time.
+
+use pulp::{Arch, Simd, WithSimd};
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    struct Dot<'a>(&'a [f64], &'a [f64]);
+    impl WithSimd for Dot<'_> {
+        type Output = f64;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) -> f64 {
+            let ((a, a_tail), (b, b_tail)) = (S::as_simd_f64s(self.0), S::as_simd_f64s(self.1));
+            let ((a_fours, a_rest), (b_fours, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+            // Four sums hide the latency of the multiply-add.
+            let mut sums = [simd.splat_f64s(0.0); 4];
+            for (a, b) in a_fours.iter().zip(b_fours) {
+                for lane in 0..4 {
+                    sums[lane] = simd.mul_add_e_f64s(a[lane], b[lane], sums[lane]);
+                }
+            }
+            let mut sum = simd.add_f64s(simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3]));
+            for (a, b) in a_rest.iter().zip(b_rest) {
+                sum = simd.mul_add_e_f64s(*a, *b, sum);
+            }
+            simd.reduce_sum_f64s(sum) + a_tail.iter().zip(b_tail).map(|(a, b)| a * b).sum::<f64>()
+        }
+    }
+    debug_assert_eq!(a.len(), b.len());
+    Arch::new().dispatch(Dot(a, b))
+}
+
+pub fn norm(a: &[f64]) -> f64 {
+    dot(a, a).sqrt()
+}
+
+pub fn largest_magnitude(a: &[f64]) -> f64 {
+    a.iter().fold(0.0, |largest, entry| if entry.abs() > largest { entry.abs() } else { largest })
+}
+
+pub fn distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt()
+}
+
+/// y ← update(y, x) for each entry, compiled for the widest vectors at hand.
+#[inline(always)]
+pub fn update(y: &mut [f64], x: &[f64], update: impl Fn(f64, f64) -> f64) {
+    debug_assert_eq!(x.len(), y.len());
+    Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for (y, x) in y.iter_mut().zip(x) {
+                *y = update(*y, *x);
+            }
+        },
+    );
+}
+
+/// y ← y + factor × x.
+pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
+    update(y, x, |y, x| y + factor * x);
+}
+
+/// y ← y ⊙ x.
+pub fn multiply(y: &mut [f64], x: &[f64]) {
+    update(y, x, |y, x| y * x);
+}
+
+pub fn scale(y: &mut [f64], factor: f64) {
+    y.iter_mut().for_each(|entry| *entry *= factor);
+}
+
+/// y ← y + Σ a ⊙ b over the pairs, each of which is at least as long as y.
+pub fn add_products(y: &mut [f64], pairs: &[(&[f64], &[f64])]) {
+    struct Products<'a, 'b>(&'a mut [f64], &'a [(&'b [f64], &'b [f64])]);
+    impl WithSimd for Products<'_, '_> {
+        type Output = ();
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) {
+            // Five pairs a pass: few enough streams for the prefetcher, and few stores.
+            let (fives, rest) = self.1.as_chunks::<5>();
+            for five in fives {
+                pass(simd, self.0, five);
+            }
+            for one in rest {
+                pass(simd, self.0, &[*one]);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn pass<S: Simd, const N: usize>(simd: S, y: &mut [f64], pairs: &[(&[f64], &[f64]); N]) {
+        let length = y.len();
+        let (vectors, tail) = S::as_mut_simd_f64s(y);
+        let count = vectors.len();
+        let none: &[S::f64s] = &[];
+        let mut streams = [(none, none); N];
+        for (stream, (a, b)) in streams.iter_mut().zip(pairs) {
+            *stream = (&S::as_simd_f64s(a).0[..count], &S::as_simd_f64s(b).0[..count]);
+        }
+        for (i, sum) in vectors.iter_mut().enumerate() {
+            let mut total = *sum;
+            for (a, b) in streams {
+                total = simd.mul_add_e_f64s(a[i], b[i], total);
+            }
+            *sum = total;
+        }
+        for (i, sum) in (length - tail.len()..).zip(tail) {
+            *sum += pairs.iter().map(|(a, b)| a[i] * b[i]).sum::<f64>();
+        }
+    }
+
+    Arch::new().dispatch(Products(y, pairs));
+}
+
+/// The middle value; reorders `values`, which must not be empty.
+pub fn median(values: &mut [f64]) -> f64 {
+    let even = values.len().is_multiple_of(2);
+    let (lower, middle, _) = values.select_nth_unstable_by(values.len() / 2, f64::total_cmp);
+    if even { (*middle + lower.iter().copied().fold(f64::MIN, f64::max)) / 2.0 } else { *middle }
+}
