@@ -12,3 +12,13 @@ mod spline;
 mod formats;
 
 mod pipeline;
+
+mod store;
+
+mod worker;
+
+mod api;
+
+mod cli;
+
+pub use cli::main;

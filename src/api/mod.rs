@@ -1,0 +1,128 @@
+//! The HTTP interface.
+
+mod access;
+mod body;
+mod connection;
+mod events;
+mod extract;
+mod health;
+mod inspect;
+mod jobs;
+mod metrics;
+mod observe;
+mod openapi;
+mod problem;
+mod results;
+mod submit;
+mod upload;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::extract::DefaultBodyLimit;
+use axum::http::{HeaderName, HeaderValue, header};
+use axum::middleware::from_fn_with_state;
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
+use tower_http::catch_panic::CatchPanicLayer;
+use tower_http::set_header::SetResponseHeaderLayer;
+use tracing::{Instrument, Span};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+pub use access::{Access, Token};
+pub use connection::serve;
+
+use crate::pipeline::Limits;
+use crate::store::{Problem, Store};
+use crate::worker::{self, Pool};
+
+/// Holds for every answer that sets no policy of its own.
+const CONTENT_SECURITY_POLICY: &str = "default-src 'self'; img-src 'self' data: blob:; base-uri 'none'; form-action 'self'; frame-ancestors 'none'";
+
+pub struct Settings {
+    pub access: Access,
+    pub limits: Limits,
+    pub max_upload_bytes: u64,
+    pub max_streams: usize,
+    pub max_connections: usize,
+    pub client_timeout: Duration,
+}
+
+/// What every handler shares.
+pub struct App {
+    store: Arc<Store>,
+    pool: Arc<Pool>,
+    settings: Settings,
+    shutdown: CancellationToken,
+    requests: metrics::Requests,
+    streams: Arc<Semaphore>,
+    /// Bounds the cores and the memory that reading uploads takes.
+    parsers: Arc<Semaphore>,
+}
+
+type Shared = axum::extract::State<Arc<App>>;
+
+impl App {
+    pub fn new(store: Arc<Store>, pool: Arc<Pool>, settings: Settings, shutdown: CancellationToken) -> Self {
+        let streams = Arc::new(Semaphore::new(settings.max_streams));
+        let parsers = Arc::new(Semaphore::new(worker::cores().clamp(2, 8)));
+        Self { store, pool, settings, shutdown, requests: metrics::Requests::default(), streams, parsers }
+    }
+
+    /// Runs work on a user's bytes off the async runtime, a few at a time.
+    async fn parse<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> Result<T, Problem> + Send + 'static,
+    ) -> Result<T, Problem> {
+        let turn = self.parsers.clone().acquire_owned().await.map_err(Problem::internal)?;
+        let span = Span::current();
+        let parsed = tokio::task::spawn_blocking(move || {
+            let _turn = turn;
+            span.in_scope(work)
+        });
+        parsed.await.map_err(Problem::internal)?
+    }
+}
+
+/// Finishes a write even if the client hangs up, which would drop the handler halfway.
+async fn to_completion<T: Send + 'static>(
+    write: impl Future<Output = crate::store::Result<T>> + Send + 'static,
+) -> Result<T, Problem> {
+    Ok(tokio::spawn(write.in_current_span()).await.map_err(Problem::internal)??)
+}
+
+fn router(app: &Arc<App>) -> Router {
+    let (routes, document) = OpenApiRouter::with_openapi(openapi::base())
+        .routes(routes!(submit::submit_job, jobs::list_jobs))
+        .routes(routes!(jobs::get_job, jobs::delete_job))
+        .routes(routes!(jobs::cancel_job))
+        .routes(routes!(events::follow_job))
+        .routes(routes!(results::get_result))
+        .routes(routes!(results::get_file))
+        .routes(routes!(inspect::inspect_geometry))
+        .routes(routes!(inspect::inspect_observation))
+        .routes(routes!(health::check_liveness))
+        .routes(routes!(health::check_readiness))
+        .routes(routes!(metrics::get_metrics))
+        .split_for_parts();
+    let default_header = |name: HeaderName, value| {
+        SetResponseHeaderLayer::if_not_present(name, HeaderValue::from_static(value))
+    };
+    // A request meets these layers from the last to the first.
+    let guarded = routes
+        .merge(openapi::browser(openapi::completed(document)))
+        .fallback(problem::no_such_route)
+        .method_not_allowed_fallback(problem::no_such_method)
+        // `body::Meter` applies the limit, and names it.
+        .layer(DefaultBodyLimit::disable())
+        .layer(CatchPanicLayer::custom(problem::panicked))
+        .layer(from_fn_with_state(app.clone(), access::guard));
+    (app.settings.access.cors().into_iter().fold(guarded, Router::layer))
+        .layer(default_header(header::CONTENT_SECURITY_POLICY, CONTENT_SECURITY_POLICY))
+        .layer(default_header(header::X_CONTENT_TYPE_OPTIONS, "nosniff"))
+        .layer(default_header(header::CACHE_CONTROL, "no-store"))
+        .layer(from_fn_with_state(app.clone(), observe::observe))
+        .with_state(app.clone())
+}

@@ -1,0 +1,100 @@
+//! `POST /v1/jobs`.
+
+use axum::Json;
+use axum::extract::{Request, State};
+use axum::http::{StatusCode, header};
+use axum::response::IntoResponse;
+use tokio::runtime::Handle;
+use utoipa::ToSchema;
+
+use super::extract::optional_header;
+use super::openapi::FileBytes;
+use super::{App, Shared, to_completion, upload};
+use crate::pipeline::{self, Spec};
+use crate::store::faults::Point;
+use crate::store::{self, Idempotency, Job, Problem, Staged, Submission};
+
+/// A spec and its files.
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it only describes the body, whose parts are streamed")]
+#[serde(deny_unknown_fields)]
+struct JobForm {
+    spec: Spec,
+    #[schema(nullable = false)]
+    geometry: Option<FileBytes>,
+    #[schema(nullable = false)]
+    observation: Option<FileBytes>,
+    /// A frame taken before the heating, in the observation's layout.
+    #[schema(nullable = false)]
+    background: Option<FileBytes>,
+}
+
+enum Admission {
+    New(Submission, Staged),
+    Repeat(Box<Job>),
+}
+
+/// Submit a job
+///
+/// The job is checked and stored before the answer is sent.
+#[utoipa::path(
+    post, path = "/v1/jobs", tag = "jobs",
+    params((
+        "Idempotency-Key" = Option<String>, Header, nullable = false, pattern = "^[ -~]{0,254}[!-~]$",
+        description = "The same key and content give the same job. The same key with other content gets 422.",
+    )),
+    request_body(content(
+        (Spec = "application/json", example = json!({
+            "kind": "simulate",
+            "geometry": {"box": [1, 1]},
+            "model": {"diffusivity": 0.01, "end_time": 1},
+            "initial": {"sources": [{"position": [0.3, 0.6], "heat": 1, "width": 0.05}]},
+        })),
+        (JobForm = "multipart/form-data"),
+    )),
+    responses(
+        (status = 202, description = "The job is stored.", body = Job,
+            headers(("Location" = String, description = "The job's path."))),
+        (status = 400, description = "The request is malformed, or the spec is not JSON."),
+        (status = 408, description = "The body arrived too slowly."),
+        (status = 413, description = "The body is too large."),
+        (status = 415, description = "The body is neither JSON nor a multipart form."),
+        (status = 422, description = "The job is refused; `errors` names the fields."),
+        (status = 429, description = "The queue is full."),
+        (status = 507, description = "The disk is full."),
+    ),
+)]
+pub async fn submit_job(State(app): Shared, request: Request) -> Result<impl IntoResponse, Problem> {
+    let key = optional_header(request.headers(), "Idempotency-Key", "1 to 255 ASCII characters", |key| {
+        (1..=255).contains(&key.len()).then(|| key.to_owned())
+    })?;
+    // A repeat needs no room in the queue, and only the body tells whether this is one.
+    if key.is_none() {
+        app.store.check_room().await?;
+    }
+    let folder = upload::receive_submission(&app, request).await?;
+    let admitting = app.clone();
+    let job = match app.parse(move || admit(&admitting, folder, key)).await? {
+        Admission::New(submission, folder) => {
+            to_completion(async move { app.store.submit(submission, folder).await }).await?
+        }
+        Admission::Repeat(job) => *job,
+    };
+    tracing::Span::current().record("job_id", tracing::field::display(job.id));
+    Ok((StatusCode::ACCEPTED, [(header::LOCATION, format!("/v1/jobs/{}", job.id))], Json(job)))
+}
+
+/// Runs on a blocking thread.
+fn admit(app: &App, folder: Staged, key: Option<String>) -> Result<Admission, Problem> {
+    let inputs = store::read_inputs(folder.path())?;
+    let idempotency = key.map(|key| Idempotency::new(key, &inputs));
+    if let Some(idempotency) = &idempotency
+        && let Some(job) = Handle::current().block_on(app.store.repeat_of(idempotency))?
+    {
+        return Ok(Admission::Repeat(Box::new(job)));
+    }
+    let problem = pipeline::prepare(&inputs, &app.settings.limits)?;
+    Point::Prepare.reach(problem.name())?;
+    let submission = Submission { name: problem.name().map(Into::into), kind: problem.kind(), idempotency };
+    Ok(Admission::New(submission, folder))
+}

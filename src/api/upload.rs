@@ -1,0 +1,99 @@
+//! Streams a request's body into a staging folder.
+
+use std::path::Path;
+use std::pin::pin;
+
+use axum::body::{Body, Bytes};
+use axum::extract::{FromRequest, Multipart, Request};
+use axum::http::header;
+use futures_util::{Stream, TryStreamExt};
+use tokio::io::AsyncWriteExt;
+
+use super::App;
+use super::body::Meter;
+use crate::pipeline::Refusal;
+use crate::store::{Code, PARTS, Problem, Staged};
+
+/// Gives a folder with one file for each part of a submission.
+pub async fn receive_submission(app: &App, request: Request) -> Result<Staged, Problem> {
+    let content_type = request.headers().get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
+    let media_type = content_type.and_then(|value| value.split(';').next()).unwrap_or_default();
+    match media_type.trim().to_ascii_lowercase().as_str() {
+        "application/json" => receive_file(app, request.into_body(), "spec").await,
+        "multipart/form-data" => receive_parts(app, request).await,
+        _ => {
+            let detail = "Content-Type must be application/json or multipart/form-data";
+            Err(Problem::new(Code::UnsupportedMediaType, detail))
+        }
+    }
+}
+
+/// Gives a folder that holds the whole body in the file `name`.
+pub async fn receive_file(app: &App, body: Body, name: &str) -> Result<Staged, Problem> {
+    let meter = Meter::new(&app.settings);
+    let chunks = meter.watch(body)?;
+    let folder = app.store.stage().await?;
+    let saved = save(chunks, &folder.path().join(name), &meter).await;
+    or_discard(folder, saved).await
+}
+
+async fn receive_parts(app: &App, request: Request) -> Result<Staged, Problem> {
+    let meter = Meter::new(&app.settings);
+    let (head, body) = request.into_parts();
+    let request = Request::from_parts(head, Body::from_stream(meter.watch(body)?));
+    let form = Multipart::from_request(request, &()).await;
+    let form = form.map_err(|rejection| Problem::new(Code::BadRequest, rejection.body_text()))?;
+    let folder = app.store.stage().await?;
+    let saved = save_parts(form, folder.path(), &meter).await;
+    or_discard(folder, saved).await
+}
+
+async fn save_parts(mut form: Multipart, folder: &Path, meter: &Meter) -> Result<(), Problem> {
+    let malformed = |error: axum::extract::multipart::MultipartError| {
+        let detail = format!("the multipart body cannot be read: {}", error.body_text());
+        meter.refusal().unwrap_or_else(|| Problem::new(Code::BadRequest, detail))
+    };
+    let mut seen = Vec::new();
+    while let Some(field) = form.next_field().await.map_err(malformed)? {
+        // The file is named from this list. The client's own file name is never used.
+        let Some(part) = PARTS.into_iter().find(|&part| field.name() == Some(part)) else {
+            let name: String = field.name().unwrap_or_default().chars().take(100).collect();
+            let detail = format!("there is no part {name:?}; the parts are {}", PARTS.join(", "));
+            return Err(Refusal::spec("", detail).into());
+        };
+        if seen.contains(&part) {
+            return Err(Refusal::spec("", format!("the part {part:?} was sent twice")).into());
+        }
+        seen.push(part);
+        save(field.map_err(malformed), &folder.join(part), meter).await?;
+    }
+    if seen.contains(&"spec") {
+        Ok(())
+    } else {
+        Err(Refusal::spec("", "the part \"spec\" is missing").into())
+    }
+}
+
+async fn save(
+    chunks: impl Stream<Item = Result<Bytes, Problem>>,
+    path: &Path,
+    meter: &Meter,
+) -> Result<(), Problem> {
+    let mut chunks = pin!(chunks);
+    let mut file = tokio::fs::File::create(path).await?;
+    while let Some(chunk) = chunks.try_next().await? {
+        file.write_all(&chunk).await?;
+        meter.note_written();
+    }
+    Ok(file.flush().await?)
+}
+
+async fn or_discard(folder: Staged, saved: Result<(), Problem>) -> Result<Staged, Problem> {
+    match saved {
+        Ok(()) => Ok(folder),
+        Err(problem) => {
+            folder.discard().await;
+            Err(problem)
+        }
+    }
+}

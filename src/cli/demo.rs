@@ -1,0 +1,55 @@
+//! `serve --demo`: a built-in example, sent through the server's own API.
+
+use super::Exit;
+use super::client::Client;
+use super::progress::Display;
+use super::summary::{self, print, significant};
+use crate::pipeline::{self, result::Source};
+
+pub async fn show(client: &Client, url: &str) -> Result<(), Exit> {
+    print(&format!("retroheat is listening on {url}. Submitting the built-in example.\n"));
+    let made = tokio::task::spawn_blocking(example).await;
+    let (inputs, truth) = made.map_err(|error| Exit::trouble("cannot make the example", error))?;
+    let mut display = Display::lines();
+    let job = client.submit(&inputs, &mut display).await?;
+    client.follow(job.id, &mut display).await?;
+    let result = summary::parse(&client.result(job.id).await?)?;
+    print(&format!("\n{}\n\n{}\n", comparison(&result.sources, &truth), summary::remarks(&result)));
+    print(&format!("The result:  {url}/v1/jobs/{}/result\nThe API:     {url}/docs", job.id));
+    print("The server keeps running; Ctrl-C stops it.");
+    Ok(())
+}
+
+fn example() -> (pipeline::Inputs, Vec<Source>) {
+    let spec = serde_json::json!({
+        "kind": "simulate",
+        "geometry": {"box": [1, 1]},
+        "model": {"diffusivity": 0.01, "end_time": 1},
+        "initial": {"sources": [{"position": [0.3, 0.6], "heat": 1, "width": 0.05}]},
+    });
+    let truth = serde_json::from_value(spec["initial"]["sources"].clone()).unwrap_or_default();
+    (pipeline::Inputs { spec: spec.to_string().into(), ..Default::default() }, truth)
+}
+
+/// Each true source beside the nearest that was found, and then any that were found besides.
+fn comparison(found: &[Source], truth: &[Source]) -> String {
+    let mut rows =
+        vec![["true position", "true heat", "found position", "found heat"].map(Into::into).to_vec()];
+    let mut unmatched: Vec<&Source> = found.iter().collect();
+    for source in truth {
+        let distance = |other: &Source| -> f64 {
+            source.position.iter().zip(&other.position).map(|(a, b)| (a - b).powi(2)).sum()
+        };
+        let nearest =
+            (0..unmatched.len()).min_by(|&a, &b| distance(unmatched[a]).total_cmp(&distance(unmatched[b])));
+        rows.push([cells(Some(source)), cells(nearest.map(|index| unmatched.remove(index)))].concat());
+    }
+    rows.extend(unmatched.into_iter().map(|source| [cells(None), cells(Some(source))].concat()));
+    summary::table(&rows)
+}
+
+fn cells(source: Option<&Source>) -> [String; 2] {
+    let Some(source) = source else { return ["-".into(), "-".into()] };
+    let position: Vec<_> = source.position.iter().map(|&coordinate| significant(coordinate, 4)).collect();
+    [format!("({})", position.join(", ")), significant(source.heat, 4)]
+}

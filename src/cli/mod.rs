@@ -1,0 +1,110 @@
+//! The command line.
+
+mod client;
+mod demo;
+mod exit;
+mod job_files;
+mod limits;
+mod logging;
+mod probe;
+mod progress;
+mod run;
+mod serve;
+mod signals;
+mod submit;
+mod summary;
+mod units;
+
+use std::io::Write;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use clap::{Parser, Subcommand};
+
+use crate::worker::child;
+use exit::Exit;
+
+const EXAMPLES: &str = "\
+Examples:
+  retroheat serve --demo
+  retroheat run spec.json --observation frame.csv --out result
+  retroheat submit spec.json --observation frame.csv --out result --server http://127.0.0.1:8080";
+
+#[derive(Parser)]
+#[command(name = "retroheat", version, about, after_help = EXAMPLES)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Start the HTTP service
+    Serve(Box<serve::Arguments>),
+    /// Solve one job here, with no server
+    Run(run::Arguments),
+    /// Send one job to a server, follow it and fetch its result
+    Submit(submit::Arguments),
+    /// Exit with 0 if the server on this machine answers, for a container's health check
+    Probe(probe::Arguments),
+    #[command(name = child::SUBCOMMAND, hide = true)]
+    SolveOneJob,
+}
+
+/// Runs the `retroheat` program with the process's arguments.
+///
+/// Each job runs in a child process of the same executable, so this must be all that the
+/// executable's own `main` does.
+pub fn main() -> ExitCode {
+    match Arguments::parse().command {
+        Command::Serve(arguments) => block_on(serve::serve(*arguments)),
+        Command::Run(arguments) => block_on(run::run(arguments)),
+        Command::Submit(arguments) => block_on(submit::submit(arguments)),
+        Command::Probe(arguments) => block_on(probe::probe(arguments)),
+        Command::SolveOneJob => child::main(),
+    }
+}
+
+fn block_on(command: impl Future<Output = Result<(), Exit>>) -> ExitCode {
+    let runtime =
+        tokio::runtime::Runtime::new().map_err(|error| Exit::trouble("cannot start threads", error));
+    let outcome = runtime.and_then(|runtime| {
+        let outcome = runtime.block_on(command);
+        // A thread that is still parsing an upload must not hold up the exit.
+        runtime.shutdown_timeout(Duration::from_secs(1));
+        outcome
+    });
+    let Err(exit) = outcome else { return ExitCode::SUCCESS };
+    let _ = writeln!(std::io::stderr(), "retroheat: {exit}");
+    exit.code()
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    #[test]
+    fn every_flag_of_serve_has_its_variable_and_is_documented() {
+        let program = Arguments::command();
+        program.clone().debug_assert();
+        let manual = include_str!("../../docs/deploying.md");
+        for argument in program.find_subcommand("serve").unwrap().get_arguments() {
+            let flag = argument.get_long().unwrap();
+            let variable = format!("RETROHEAT_{}", flag.to_uppercase().replace('-', "_"));
+            assert_eq!(argument.get_env().and_then(|name| name.to_str()), Some(variable.as_str()));
+            let row = manual.lines().find(|line| line.starts_with(&format!("| `--{flag}`")));
+            let row = row.unwrap_or_else(|| panic!("docs/deploying.md has no row for --{flag}"));
+            for default in
+                argument.get_default_values().iter().filter(|_| argument.get_action().takes_values())
+            {
+                let default = default.to_string_lossy();
+                assert!(
+                    row.contains(&format!("`{default}`")),
+                    "the row of --{flag} lacks its default, {default}"
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! A job's progress on stderr: a bar on a terminal, and plain lines elsewhere.
+
+use std::io::{self, IsTerminal, Write};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::summary::printable;
+use crate::pipeline::{Iteration, Phase, Progress};
+use crate::store::{StateChange, wire_name};
+
+const BAR_LENGTH: u64 = 100;
+
+pub struct Display {
+    bar: Option<ProgressBar>,
+    last_note: String,
+}
+
+impl Display {
+    pub fn lines() -> Self {
+        Self { bar: None, last_note: String::new() }
+    }
+
+    pub fn suited_to_stderr() -> Self {
+        let bar = io::stderr().is_terminal().then(|| {
+            let style =
+                ProgressStyle::with_template("{spinner} {elapsed:>3} {prefix:<10} [{bar:20}] {wide_msg}");
+            let style = style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ");
+            let bar = ProgressBar::new(BAR_LENGTH).with_style(style);
+            bar.enable_steady_tick(Duration::from_millis(100));
+            bar
+        });
+        Self { bar, last_note: String::new() }
+    }
+
+    /// A line that stays. It is not repeated while nothing else happens.
+    pub fn note(&mut self, text: &str) {
+        if self.last_note != text {
+            self.last_note = text.into();
+            match &self.bar {
+                Some(bar) => bar.suspend(|| print(text)),
+                None => print(text),
+            }
+        }
+    }
+
+    pub fn state(&mut self, change: &StateChange) {
+        match &change.reason {
+            Some(reason) => self.note(&format!("{} again: {}", change.state, printable(reason))),
+            None => self.stage(change.state.to_string(), 0),
+        }
+    }
+
+    pub fn progress(&mut self, progress: &Progress) {
+        match progress {
+            Progress::Phase(phase) => self.stage(wire_name(phase), start_of(*phase)),
+            Progress::Iteration(step) => self.step(step),
+        }
+    }
+
+    fn stage(&mut self, name: String, position: u64) {
+        self.last_note.clear();
+        let Some(bar) = &self.bar else { return print(&name) };
+        bar.set_prefix(name);
+        bar.set_position(position);
+    }
+
+    fn step(&mut self, step: &Iteration) {
+        self.last_note.clear();
+        let Iteration { iteration, objective, residual, active, change, .. } = step;
+        let text = format!(
+            "step {iteration:>3}  objective {objective:>11.4e}  residual {residual:>9.3e}  \
+             active {active:>5}  change {change:.1e}"
+        );
+        let Some(bar) = &self.bar else { return print(&format!("  {text}")) };
+        // How many steps a job takes is not known, so each covers a share of what is left.
+        bar.inc(start_of(Phase::Fitting).saturating_sub(bar.position()).div_ceil(10));
+        bar.set_message(text);
+    }
+}
+
+impl Drop for Display {
+    fn drop(&mut self) {
+        if let Some(bar) = &self.bar {
+            bar.finish_and_clear();
+        }
+    }
+}
+
+fn start_of(phase: Phase) -> u64 {
+    match phase {
+        Phase::Assembling | Phase::Refining => 2,
+        Phase::Simulating | Phase::Solving => 10,
+        Phase::Fitting => 85,
+        Phase::Writing => 98,
+    }
+}
+
+fn print(line: &str) {
+    // A closed stderr is no reason to give up the job.
+    let _ = writeln!(io::stderr(), "{line}");
+}

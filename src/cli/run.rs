@@ -1,0 +1,76 @@
+//! `retroheat run`: one job in the same supervised process that a server would use.
+
+use std::path::Path;
+use std::{fs, io};
+
+use tokio::sync::mpsc;
+
+use super::job_files::JobFiles;
+use super::limits::JobLimits;
+use super::progress::Display;
+use super::{Exit, exit, signals};
+use crate::pipeline::Inputs;
+use crate::store::{self, Code, Ending, Problem, RESULT_FILE};
+use crate::worker::{self, JobProcess, Order};
+
+const EXAMPLES: &str = "\
+Examples:
+  retroheat run spec.json --out result
+  retroheat run spec.json --geometry part.xml --observation readings.csv --out result";
+
+#[derive(clap::Args)]
+#[command(after_help = format!("{EXAMPLES}\n\n{}", exit::CODES))]
+pub struct Arguments {
+    #[command(flatten)]
+    files: JobFiles,
+    #[command(flatten)]
+    limits: JobLimits,
+}
+
+pub async fn run(Arguments { files, limits }: Arguments) -> Result<(), Exit> {
+    let inputs = files.open()?;
+    let stop = signals::stop_requested()?;
+    let cannot_write = |error| files.cannot_write(error);
+    // Inside the output folder, so that the finished files only need renaming.
+    let scratch =
+        tempfile::Builder::new().prefix(".retroheat-").tempdir_in(&files.out).map_err(cannot_write)?;
+    let order = Order {
+        inputs: scratch.path().into(),
+        output: scratch.path().join("result"),
+        threads: worker::cores(),
+        allowance: limits.allowance(),
+    };
+    lay_out(inputs, &order).map_err(cannot_write)?;
+
+    let process = JobProcess::start().map_err(|error| Exit::trouble("cannot start the solver", error))?;
+    let (sender, mut receiver) = mpsc::channel(64);
+    let show = async {
+        let mut display = Display::suited_to_stderr();
+        while let Some(progress) = receiver.recv().await {
+            display.progress(&progress);
+        }
+    };
+    let (solved, ()) = tokio::join!(process.solve(&order, sender, stop.cancelled()), show);
+    solved.map_err(|ending| match ending {
+        Ending::Failed(problem) => Exit::failed(problem),
+        Ending::Crashed(cause) => Exit::failed(Problem::new(Code::JobCrashed, cause)),
+        Ending::Stopped | Ending::Interrupted => Exit::Cancelled,
+    })?;
+    files.conclude(&collect(&order.output, &files.out).map_err(cannot_write)?)
+}
+
+fn lay_out(inputs: Inputs, order: &Order) -> io::Result<()> {
+    store::parts_of(&inputs).try_for_each(|(name, content)| fs::write(order.inputs.join(name), content))?;
+    fs::create_dir(&order.output)
+}
+
+/// Moves the result's files, and gives the result itself.
+fn collect(from: &Path, to: &Path) -> io::Result<Vec<u8>> {
+    for entry in fs::read_dir(from)? {
+        let name = entry?.file_name();
+        if name != RESULT_FILE {
+            fs::rename(from.join(&name), to.join(&name))?;
+        }
+    }
+    fs::read(from.join(RESULT_FILE))
+}

@@ -1,0 +1,207 @@
+//! `retroheat serve`: puts the store, the workers and the API together, and takes them apart.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::http::{HeaderValue, Uri};
+use clap::builder::BoolishValueParser;
+use clap::value_parser;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tokio::net::TcpListener;
+use tokio_util::task::TaskTracker;
+
+use super::client::Client;
+use super::limits::JobLimits;
+use super::logging::Logging;
+use super::units::{Bytes, duration};
+use super::{Exit, demo, probe, signals};
+use crate::api::{self, Access, App, Settings, Token};
+use crate::store::{Expiry, Policy, Store, faults};
+use crate::worker::{self, Pool};
+
+/// What requests under way get after SIGTERM. Docker kills after ten seconds.
+const GRACE: Duration = Duration::from_secs(5);
+const CORES_PER_WORKER: usize = 4;
+
+const EXAMPLES: &str = "\
+Examples:
+  retroheat serve --demo
+  RETROHEAT_TOKEN=secret retroheat serve --listen 0.0.0.0:8080 --data-dir /var/lib/retroheat --expire-after 30d";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    /// The address and port
+    #[arg(long, env = "RETROHEAT_LISTEN", value_name = "ADDRESS", default_value = probe::USUAL_ADDRESS)]
+    listen: String,
+    /// Where jobs and results are kept; it is created if need be
+    #[arg(long, env = "RETROHEAT_DATA_DIR", value_name = "DIR", default_value = "retroheat-data")]
+    data_dir: PathBuf,
+    /// How many jobs run at once [default: one for every four cores]
+    #[arg(long, env = "RETROHEAT_WORKERS", value_name = "N", value_parser = value_parser!(u16).range(..=1024))]
+    workers: Option<u16>,
+    /// Submit a built-in example, print what it finds, and go on serving
+    #[arg(long, env = "RETROHEAT_DEMO", value_parser = BoolishValueParser::new())]
+    demo: bool,
+    /// Delete jobs that ended longer ago than this
+    #[arg(long, env = "RETROHEAT_EXPIRE_AFTER", value_name = "TIME", value_parser = duration)]
+    expire_after: Option<Duration>,
+    /// Delete the oldest ended jobs while the files of all ended jobs take more than this
+    #[arg(long, env = "RETROHEAT_EXPIRE_ABOVE_BYTES", value_name = "SIZE")]
+    expire_above_bytes: Option<Bytes>,
+    #[command(flatten)]
+    access: AccessFlags,
+    #[command(flatten)]
+    job: JobLimits,
+    #[command(flatten)]
+    server: ServerLimits,
+    #[command(flatten)]
+    logging: Logging,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Access")]
+struct AccessFlags {
+    /// Require `Authorization: Bearer SECRET` on /v1
+    #[arg(long, env = "RETROHEAT_TOKEN", value_name = "SECRET", hide_env_values = true)]
+    #[arg(allow_hyphen_values = true)]
+    token: Option<String>,
+    /// Let pages of these sites use the API (CORS), such as https://lab.example.com
+    #[arg(long, env = "RETROHEAT_ALLOW_ORIGIN", value_name = "ORIGINS", value_delimiter = ',')]
+    #[arg(value_parser = origin)]
+    allow_origin: Vec<HeaderValue>,
+    /// Host names to answer to, besides localhost and addresses [default: any, except on loopback with no token]
+    #[arg(long, env = "RETROHEAT_ALLOW_HOST", value_name = "NAMES", value_delimiter = ',')]
+    allow_host: Vec<String>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Limits of the server")]
+struct ServerLimits {
+    /// The body of one request
+    #[arg(long, env = "RETROHEAT_MAX_UPLOAD_BYTES", value_name = "SIZE", default_value = "512MiB")]
+    max_upload_bytes: Bytes,
+    /// Jobs that wait for a worker
+    #[arg(long, env = "RETROHEAT_MAX_QUEUED_JOBS", value_name = "N", default_value_t = 10_000)]
+    #[arg(value_parser = value_parser!(u32).range(1..))]
+    max_queued_jobs: u32,
+    /// Open event streams
+    #[arg(long, env = "RETROHEAT_MAX_STREAMS", value_name = "N", default_value_t = 2_000)]
+    #[arg(value_parser = value_parser!(u32).range(1..=1_000_000))]
+    max_streams: u32,
+    /// Open connections, streams included
+    #[arg(long, env = "RETROHEAT_MAX_CONNECTIONS", value_name = "N", default_value_t = 4_000)]
+    #[arg(value_parser = value_parser!(u32).range(1..=1_000_000))]
+    max_connections: u32,
+    /// How long a client may stall, or leave a connection idle
+    #[arg(long, env = "RETROHEAT_CLIENT_TIMEOUT", value_name = "TIME", default_value = "30s")]
+    #[arg(value_parser = duration)]
+    client_timeout: Duration,
+    /// A job fails when its own process has crashed this often
+    #[arg(long, env = "RETROHEAT_MAX_ATTEMPTS", value_name = "N", default_value_t = 3)]
+    #[arg(value_parser = value_parser!(u32).range(1..))]
+    max_attempts: u32,
+    /// A job fails when the server has died under it this often
+    #[arg(long, env = "RETROHEAT_MAX_INTERRUPTIONS", value_name = "N", default_value_t = 100)]
+    #[arg(value_parser = value_parser!(u32).range(1..))]
+    max_interruptions: u32,
+}
+
+pub async fn serve(arguments: Arguments) -> Result<(), Exit> {
+    arguments.logging.start(if arguments.demo { "warn" } else { "info" })?;
+    let shutdown = signals::stop_requested()?;
+    if faults::count().map_err(Exit::BadInput)? > 0 {
+        tracing::warn!("RETROHEAT_FAULTS is set, so this server will fail on purpose");
+    }
+    allow_many_files();
+
+    let cannot_listen = |error| Exit::trouble(format!("cannot listen on {}", arguments.listen), error);
+    let listener = TcpListener::bind(&arguments.listen).await.map_err(cannot_listen)?;
+    let address = listener.local_addr().map_err(cannot_listen)?;
+    let settings = arguments.settings(address)?;
+    let store = Arc::new(arguments.open_store().await?);
+    let workers = arguments.workers.map_or((worker::cores() / CORES_PER_WORKER).max(1), usize::from);
+    let pool = Arc::new(Pool::new(store.clone(), arguments.job.allowance(), workers, shutdown.clone()));
+
+    let tasks = TaskTracker::new();
+    tasks.spawn(api::serve(listener, App::new(store.clone(), pool.clone(), settings, shutdown.clone())));
+    tasks.spawn(async move { pool.run().await });
+    let expiry =
+        Expiry { age: arguments.expire_after, total_bytes: arguments.expire_above_bytes.map(|size| size.0) };
+    tasks.spawn(shutdown.clone().run_until_cancelled_owned(store.clone().keep_expiring(expiry)));
+    tasks.close();
+    let (version, cores, data_dir) = (env!("CARGO_PKG_VERSION"), worker::cores(), &arguments.data_dir);
+    tracing::info!(url = %format!("http://{address}"), version, workers, cores, ?data_dir, "listening");
+
+    if arguments.demo {
+        let url = probe::url_of(address);
+        let client = Client::direct(&url, arguments.access.token.as_deref())?;
+        if let Some(Err(exit)) = shutdown.run_until_cancelled(demo::show(&client, &url)).await {
+            tracing::error!("the demo failed: {exit}");
+        }
+    }
+
+    shutdown.cancelled().await;
+    tracing::info!("shutting down");
+    let wind_down = async {
+        tasks.wait().await;
+        store.close().await
+    };
+    match tokio::time::timeout(GRACE, wind_down).await {
+        Ok(Ok(())) => tracing::info!("stopped"),
+        Ok(Err(error)) => tracing::warn!(%error, "stopped without a checkpoint; the next start makes it"),
+        Err(_) => tracing::warn!("stopped with requests unanswered"),
+    }
+    Ok(())
+}
+
+impl Arguments {
+    fn settings(&self, address: SocketAddr) -> Result<Settings, Exit> {
+        let AccessFlags { token, allow_origin, allow_host } = &self.access;
+        let token = token.as_deref().map(Token::new).transpose().map_err(|why| Exit::BadInput(why.into()))?;
+        let loopback = address.ip().is_loopback();
+        if token.is_none() && !loopback {
+            tracing::warn!(%address, "there is no --token: whoever reaches this address can use and delete every job");
+        }
+        let hosts = (!allow_host.is_empty() || loopback && token.is_none()).then(|| allow_host.clone());
+        Ok(Settings {
+            access: Access { token, origins: allow_origin.clone(), hosts },
+            limits: self.job.allowance().limits,
+            max_upload_bytes: self.server.max_upload_bytes.0,
+            max_streams: self.server.max_streams as usize,
+            max_connections: self.server.max_connections as usize,
+            client_timeout: self.server.client_timeout,
+        })
+    }
+
+    async fn open_store(&self) -> Result<Store, Exit> {
+        let ServerLimits { max_queued_jobs, max_attempts, max_interruptions, .. } = self.server;
+        let opened =
+            Store::open(&self.data_dir, Policy { max_queued_jobs, max_attempts, max_interruptions }).await;
+        let folder = self.data_dir.display();
+        opened.map_err(|error| Exit::Trouble(format!("cannot use the data folder {folder}: {error}")))
+    }
+}
+
+/// Browsers send an origin in just this form, and any other would silently never match.
+fn origin(text: &str) -> Result<HeaderValue, &'static str> {
+    const EXPECTED: &str = "expected a scheme and a host with no path, such as https://lab.example.com";
+    let text = text.trim().trim_end_matches('/').to_ascii_lowercase();
+    let uri: Uri = text.parse().map_err(|_| EXPECTED)?;
+    match (uri.scheme(), uri.authority()) {
+        (Some(scheme), Some(host)) if text == format!("{scheme}://{host}") => {
+            text.parse().map_err(|_| EXPECTED)
+        }
+        _ => Err(EXPECTED),
+    }
+}
+
+/// The usual soft limit of 1,024 descriptors is below the limit on connections.
+fn allow_many_files() {
+    let limit = getrlimit(Resource::Nofile);
+    if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit }) {
+        tracing::debug!(%error, "the limit on open files stays as it is");
+    }
+}

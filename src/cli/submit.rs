@@ -1,0 +1,68 @@
+//! `retroheat submit`: one job on a server.
+
+use std::time::Duration;
+
+use reqwest::Url;
+
+use super::client::Client;
+use super::job_files::JobFiles;
+use super::progress::Display;
+use super::{Exit, exit, signals, summary};
+use crate::store::JobId;
+
+const EXAMPLES: &str = "\
+Examples:
+  retroheat submit spec.json --observation frame.csv --out result
+  RETROHEAT_TOKEN=secret retroheat submit spec.json --out result --server https://heat.example.com";
+
+#[derive(clap::Args)]
+#[command(after_help = format!("{EXAMPLES}\n\n{}", exit::CODES))]
+pub struct Arguments {
+    #[command(flatten)]
+    files: JobFiles,
+    /// The server's address
+    #[arg(long, env = "RETROHEAT_SERVER", value_name = "URL", default_value = "http://127.0.0.1:8080")]
+    #[arg(value_parser = http_url)]
+    server: Url,
+    /// The server's token, if it has one
+    #[arg(long, env = "RETROHEAT_TOKEN", value_name = "SECRET", hide_env_values = true)]
+    #[arg(allow_hyphen_values = true)]
+    token: Option<String>,
+}
+
+pub async fn submit(Arguments { files, server, token }: Arguments) -> Result<(), Exit> {
+    let inputs = files.open()?;
+    let client = Client::new(&server, token.as_deref())?;
+    let stop = signals::stop_requested()?;
+    let mut display = Display::suited_to_stderr();
+
+    // A submission that is nearly through gets a moment to tell its id, so that it can be cancelled.
+    let given_up = async {
+        stop.cancelled().await;
+        tokio::time::sleep(Duration::from_secs(2)).await;
+    };
+    let job = tokio::select! {
+        job = client.submit(&inputs, &mut display) => job?,
+        () = given_up => return Err(Exit::Cancelled),
+    };
+    display.note(&format!("job {}", job.id));
+    let Some(followed) = stop.run_until_cancelled(client.follow(job.id, &mut display)).await else {
+        return client.cancel(job.id).await.and(Err(Exit::Cancelled));
+    };
+    followed?;
+    drop(display);
+    stop.run_until_cancelled(fetch(&client, job.id, &files)).await.unwrap_or(Err(Exit::Cancelled))
+}
+
+async fn fetch(client: &Client, id: JobId, files: &JobFiles) -> Result<(), Exit> {
+    let json = client.result(id).await?;
+    for name in summary::parse(&json)?.files {
+        client.download(id, &name, &files.out).await?;
+    }
+    files.conclude(&json)
+}
+
+fn http_url(text: &str) -> Result<Url, &'static str> {
+    let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+    url.ok_or("expected a URL that starts with http:// or https://")
+}

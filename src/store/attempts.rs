@@ -1,0 +1,240 @@
+//! A job's life in a worker's hands: claimed, reported on, perhaps cancelled, and ended.
+//!
+//! Every report names its attempt, and one from an attempt that is over changes nothing.
+
+use super::change::Change;
+use super::events::Listener;
+use super::faults::Point;
+use super::files::{self, blocking};
+use super::job::{Record, Time};
+use super::{Code, Error, Job, JobId, PhaseChange, Policy, Problem, Result, Staged, State, Store, Writer};
+use crate::pipeline::Progress;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Attempt {
+    pub job: JobId,
+    pub number: u32,
+}
+
+/// The right to run a job.
+pub struct Claim {
+    pub attempt: Attempt,
+    listener: Listener,
+}
+
+impl Claim {
+    /// Resolves once the job has been asked to stop.
+    pub async fn cancelled(&mut self) {
+        // The channel lives as long as its listeners, so the wait cannot fail.
+        let _ = self.listener.latest.wait_for(|latest| latest.state == Some(State::Cancelling)).await;
+    }
+}
+
+/// How an attempt ended without a result.
+#[derive(Clone, Debug)]
+pub enum Ending {
+    /// For a reason that another attempt would meet again.
+    Failed(Problem),
+    /// The job's process died, and this is how.
+    Crashed(String),
+    /// The worker stopped it on purpose, for a cancellation or a shutdown.
+    Stopped,
+    /// The server died under it.
+    Interrupted,
+}
+
+impl Store {
+    /// Starts the oldest queued job, if there is one.
+    pub async fn claim(&self, worker: &str) -> Result<Option<Claim>> {
+        let mut writer = self.writer.lock().await;
+        let oldest = sqlx::query("SELECT * FROM jobs WHERE state = 'queued' ORDER BY position LIMIT 1");
+        let Some(row) = oldest.fetch_optional(&mut writer.connection).await? else { return Ok(None) };
+        // On a full disk, jobs wait in the queue rather than fail one after the other.
+        writer.reserve.hold().await?;
+        let mut change = Change::new(writer.begin().await?, Record::read(&row)?);
+        let job = &mut change.record.job;
+        job.attempt += 1;
+        job.worker = Some(worker.into());
+        job.started_at = Some(Time::now());
+        change.enter(State::Running, None)?;
+        let job = change.commit(self).await?;
+        Point::JobClaimed.reach(job.name.as_deref())?;
+        // The write lock is still held, so no cancellation can slip in before the listener.
+        let listener = self.listeners.listen(job.id);
+        Ok(Some(Claim { attempt: Attempt { job: job.id, number: job.attempt }, listener }))
+    }
+
+    /// Stores a batch of progress in one commit.
+    pub async fn record(&self, attempt: Attempt, batch: &[Progress]) -> Result<()> {
+        let mut writer = self.writer.lock().await;
+        let Some(mut change) = writer.change_during(attempt).await? else { return Ok(()) };
+        let mut latest = change.record.job.progress.take().unwrap_or_default();
+        for progress in batch {
+            match progress {
+                Progress::Phase(phase) => {
+                    change.tell("phase", &PhaseChange { phase: *phase })?;
+                    latest.phase = Some(*phase);
+                }
+                Progress::Iteration(step) => {
+                    change.tell("iteration", step)?;
+                    latest.step = Some(step.clone());
+                }
+            }
+        }
+        change.record.job.progress = Some(latest);
+        let job = change.commit(self).await?;
+        Ok(Point::ProgressCommitted.reach(job.name.as_deref())?)
+    }
+
+    /// Makes `result` the job's result, unless it was cancelled. `None` if the attempt was over.
+    pub async fn succeed(&self, attempt: Attempt, result: Staged) -> Result<Option<Job>> {
+        let (bytes, mut result) = blocking(move || Ok((result.sync()?, result))).await?;
+        Point::ResultStaged.reach(None)?;
+        let mut writer = self.writer.lock().await;
+        let Some(mut change) = writer.change_during(attempt).await? else { return Ok(None) };
+        if change.record.job.state == State::Cancelling {
+            result.discard().await;
+            change.enter(State::Cancelled, None)?;
+            return change.commit(self).await.map(Some);
+        }
+        let folder = self.layout.result(attempt.job);
+        let result = blocking(move || {
+            files::remove(&folder)?;
+            result.move_to(folder)?;
+            Ok(result)
+        })
+        .await?;
+        Point::ResultPlaced.reach(change.record.job.name.as_deref())?;
+        change.record.bytes += bytes.cast_signed();
+        change.enter(State::Succeeded, None)?;
+        let job = change.commit(self).await?;
+        result.keep();
+        Point::EndCommitted.reach(job.name.as_deref())?;
+        Ok(Some(job))
+    }
+
+    /// Ends the job or queues it again, as `ending` calls for. `None` if the attempt was over.
+    pub async fn end(&self, attempt: Attempt, ending: &Ending) -> Result<Option<Job>> {
+        self.even_if_full(|| async {
+            let mut writer = self.writer.lock().await;
+            let Some(mut change) = writer.change_during(attempt).await? else { return Ok(None) };
+            conclude(&mut change, ending, self.policy)?;
+            change.commit(self).await.map(Some)
+        })
+        .await
+    }
+
+    /// Cancels a queued job at once, and asks a running one to stop. Any other stays as it is.
+    pub async fn cancel(&self, id: JobId) -> Result<Job> {
+        self.even_if_full(|| async {
+            let mut writer = self.writer.lock().await;
+            let mut change = writer.change(id).await?;
+            match change.record.job.state {
+                State::Queued => change.enter(State::Cancelled, None)?,
+                State::Running => change.enter(State::Cancelling, None)?,
+                _ => return Ok(change.record.job),
+            }
+            let job = change.commit(self).await?;
+            tracing::info!(job_id = %id, state = %job.state, "cancellation accepted");
+            Ok(job)
+        })
+        .await
+    }
+}
+
+impl Writer {
+    /// The fence: `None` unless `attempt` is the one that is under way.
+    async fn change_during(&mut self, attempt: Attempt) -> Result<Option<Change<'_>>> {
+        let change = match self.change(attempt.job).await {
+            Err(Error::NoSuchJob) => return Ok(None),
+            change => change?,
+        };
+        let job = &change.record.job;
+        let current =
+            job.attempt == attempt.number && matches!(job.state, State::Running | State::Cancelling);
+        Ok(current.then_some(change))
+    }
+}
+
+fn conclude(change: &mut Change<'_>, ending: &Ending, policy: Policy) -> Result<()> {
+    let record = &mut change.record;
+    if record.job.state == State::Cancelling {
+        return change.enter(State::Cancelled, None);
+    }
+    let retry = match ending {
+        Ending::Failed(problem) => Err(problem.clone()),
+        Ending::Stopped => Ok("the server shut down".into()),
+        Ending::Crashed(cause) => {
+            record.crashes += 1;
+            let (count, limit) = (record.crashes, policy.max_attempts);
+            let detail = format!("{cause} (crash {count} of {limit}, --max-attempts)");
+            if count < limit { Ok(detail) } else { Err(Problem::new(Code::JobCrashed, detail)) }
+        }
+        Ending::Interrupted => {
+            record.interruptions += 1;
+            let (count, limit) = (record.interruptions, policy.max_interruptions);
+            let detail =
+                format!("the server died while the job ran ({count} of {limit}, --max-interruptions)");
+            if count < limit { Ok(detail) } else { Err(Problem::new(Code::JobInterrupted, detail)) }
+        }
+    };
+    match retry {
+        Ok(reason) => {
+            record.job.progress = None;
+            change.enter(State::Queued, Some(reason))
+        }
+        Err(problem) => {
+            record.job.error = Some(problem);
+            change.enter(State::Failed, None)
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::pipeline::{Kind, Phase};
+    use crate::store::Submission;
+
+    async fn store_with_a_job(folder: &tempfile::TempDir) -> Result<Store> {
+        let policy = Policy { max_queued_jobs: 9, max_attempts: 9, max_interruptions: 9 };
+        let store = Store::open(folder.path(), policy).await?;
+        let submission = Submission { name: None, kind: Kind::Simulate, idempotency: None };
+        store.submit(submission, store.stage().await?).await?;
+        Ok(store)
+    }
+
+    #[tokio::test]
+    async fn an_attempt_that_is_over_changes_nothing() -> Result<()> {
+        let folder = tempfile::tempdir()?;
+        let store = store_with_a_job(&folder).await?;
+        let stale = store.claim("first").await?.unwrap().attempt;
+        store.end(stale, &Ending::Interrupted).await?;
+        let current = store.claim("second").await?.unwrap().attempt;
+
+        store.record(stale, &[Progress::Phase(Phase::Writing)]).await?;
+        assert!(store.succeed(stale, store.stage().await?).await?.is_none());
+        assert!(store.end(stale, &Ending::Stopped).await?.is_none());
+        let job = store.job(stale.job).await?;
+        assert_eq!((job.state, job.attempt, job.progress.is_none()), (State::Running, 2, true));
+        assert!(!store.result_folder(job.id).exists());
+
+        assert_eq!(store.succeed(current, store.stage().await?).await?.unwrap().state, State::Succeeded);
+        assert!(store.succeed(current, store.stage().await?).await?.is_none());
+        assert!(store.result_folder(job.id).exists());
+        Ok(())
+    }
+
+    #[tokio::test]
+    async fn a_cancellation_wins_over_a_result_that_arrives_after_it() -> Result<()> {
+        let folder = tempfile::tempdir()?;
+        let store = store_with_a_job(&folder).await?;
+        let mut claim = store.claim("worker").await?.unwrap();
+        assert_eq!(store.cancel(claim.attempt.job).await?.state, State::Cancelling);
+        claim.cancelled().await;
+        let job = store.succeed(claim.attempt, store.stage().await?).await?.unwrap();
+        assert_eq!(job.state, State::Cancelled);
+        assert!(!store.result_folder(job.id).exists());
+        Ok(())
+    }
+}

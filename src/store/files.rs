@@ -1,0 +1,164 @@
+//! The files in the data folder.
+//!
+//! Files are written in `staging/`, synced, renamed into `jobs/` and only then committed to the
+//! database. So whatever a row speaks of is complete, and whatever no row speaks of is rubbish.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use super::JobId;
+use crate::pipeline::Inputs;
+
+pub const RESULT_FILE: &str = "result.json";
+
+/// The parts of a submission. Each is kept in a file of the same name.
+pub const PARTS: [&str; 4] = ["spec", "geometry", "observation", "background"];
+
+pub fn read_inputs(folder: &Path) -> io::Result<Inputs> {
+    let upload = |part| match fs::read(folder.join(part)) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        read => read.map(Some),
+    };
+    Ok(Inputs {
+        spec: fs::read(folder.join("spec"))?,
+        geometry: upload("geometry")?,
+        observation: upload("observation")?,
+        background: upload("background")?,
+    })
+}
+
+/// The parts that are present, by name.
+pub fn parts_of(inputs: &Inputs) -> impl Iterator<Item = (&'static str, &[u8])> {
+    let Inputs { spec, geometry, observation, background } = inputs;
+    let contents = [Some(spec), geometry.as_ref(), observation.as_ref(), background.as_ref()];
+    PARTS.into_iter().zip(contents).filter_map(|(name, content)| Some((name, content?.as_slice())))
+}
+
+/// Whether `name` can only mean a file directly inside a folder.
+pub fn is_plain_name(name: &str) -> bool {
+    let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
+    (1..=100).contains(&name.len()) && !name.starts_with('.') && name.bytes().all(plain)
+}
+
+pub(super) struct Layout {
+    pub root: PathBuf,
+}
+
+impl Layout {
+    pub fn create(root: &Path) -> io::Result<Self> {
+        let layout = Self { root: std::path::absolute(root)? };
+        fs::create_dir_all(layout.jobs())?;
+        fs::create_dir_all(layout.staging())?;
+        sync(&layout.root)?;
+        Ok(layout)
+    }
+
+    pub fn jobs(&self) -> PathBuf {
+        self.root.join("jobs")
+    }
+
+    pub fn staging(&self) -> PathBuf {
+        self.root.join("staging")
+    }
+
+    pub fn job(&self, id: JobId) -> PathBuf {
+        self.jobs().join(id.to_string())
+    }
+
+    pub fn result(&self, id: JobId) -> PathBuf {
+        self.job(id).join("result")
+    }
+}
+
+/// A folder that no row speaks of yet. It is removed when dropped, unless it was kept.
+pub struct Staged {
+    path: PathBuf,
+    kept: bool,
+}
+
+impl Staged {
+    pub(super) fn create(layout: &Layout) -> io::Result<Self> {
+        let path = layout.staging().join(JobId::fresh().to_string());
+        fs::create_dir(&path)?;
+        Ok(Self { path, kept: false })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Makes the folder and its files durable, and gives their size.
+    pub(super) fn sync(&self) -> io::Result<u64> {
+        let (mut paths, mut bytes) = (Vec::new(), 0);
+        for entry in fs::read_dir(&self.path)? {
+            let entry = entry?;
+            bytes += entry.metadata()?.len();
+            paths.push(entry.path());
+        }
+        // Syncs that wait side by side share the file system's journal commit.
+        std::thread::scope(|scope| {
+            let start = |path| std::thread::Builder::new().spawn_scoped(scope, move || sync(path));
+            let syncs = paths.iter().map(PathBuf::as_path).map(start).collect::<io::Result<Vec<_>>>()?;
+            sync(&self.path)?;
+            syncs.into_iter().try_for_each(|sync| sync.join().unwrap_or(Err(io::ErrorKind::Other.into())))
+        })?;
+        Ok(bytes)
+    }
+
+    pub(super) fn move_to(&mut self, target: PathBuf) -> io::Result<()> {
+        fs::rename(&self.path, &target)?;
+        self.path = target;
+        self.path.parent().map_or(Ok(()), sync)
+    }
+
+    pub(super) fn keep(mut self) {
+        self.kept = true;
+    }
+
+    /// Unlike dropping, this keeps the work off the runtime, which matters for large files.
+    pub async fn discard(self) {
+        let _ = tokio::task::spawn_blocking(|| drop(self)).await;
+    }
+}
+
+impl Drop for Staged {
+    fn drop(&mut self) {
+        if !self.kept
+            && let Err(error) = remove(&self.path)
+        {
+            tracing::warn!(%error, path = ?self.path, "a staged folder stays until the next start");
+        }
+    }
+}
+
+fn sync(path: &Path) -> io::Result<()> {
+    File::open(path)?.sync_all()
+}
+
+/// Removes a folder if it is there.
+pub(super) fn remove(folder: &Path) -> io::Result<()> {
+    match fs::remove_dir_all(folder) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        removed => removed,
+    }
+}
+
+/// Removes the unwanted folders in `parent`. What the store did not name, it leaves alone.
+pub(super) fn sweep(parent: &Path, wanted: impl Fn(JobId) -> bool) -> io::Result<()> {
+    for entry in fs::read_dir(parent)? {
+        let entry = entry?;
+        let id = entry.file_name().to_str().and_then(|name| name.parse().ok());
+        if id.is_some_and(|id| !wanted(id)) && entry.file_type()?.is_dir() {
+            remove(&entry.path())?;
+        }
+    }
+    Ok(())
+}
+
+/// Runs file work off the async runtime.
+pub(super) async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> io::Result<T> + Send + 'static,
+) -> io::Result<T> {
+    tokio::task::spawn_blocking(work).await?
+}

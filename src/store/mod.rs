@@ -1,0 +1,185 @@
+//! The only record of the jobs: an SQLite database, and each job's files beside it.
+//!
+//! One connection writes, and a pool reads. Every change to a job is one transaction together
+//! with its events, and is on disk before anyone hears of it.
+//!
+//! The futures that write must be polled to their end. One that is dropped halfway corrupts
+//! nothing, but may leave a committed change unannounced.
+
+mod attempts;
+mod change;
+mod error;
+mod events;
+pub mod faults;
+mod files;
+mod job;
+mod listing;
+mod problem;
+mod recovery;
+mod removal;
+mod reserve;
+mod submission;
+
+use std::fs::{File, TryLockError};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+use sqlx::migrate::MigrateError;
+use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
+use sqlx::{ConnectOptions, SqliteConnection, SqlitePool};
+use tokio::sync::{Mutex, watch};
+
+pub use attempts::{Attempt, Claim, Ending};
+pub use error::{Error, Result};
+pub use events::{Event, PhaseChange, StateChange};
+pub use files::{PARTS, RESULT_FILE, Staged, is_plain_name, parts_of, read_inputs};
+pub use job::{Job, JobId, State};
+pub use problem::{Code, Problem};
+pub use removal::Expiry;
+pub use submission::{Idempotency, Submission};
+
+use files::{Layout, blocking};
+use reserve::Reserve;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Policy {
+    pub max_queued_jobs: u32,
+    /// A job fails when its process has died this often.
+    pub max_attempts: u32,
+    /// A job fails when the server has died under it this often.
+    pub max_interruptions: u32,
+}
+
+pub struct Store {
+    layout: Arc<Layout>,
+    policy: Policy,
+    writer: Mutex<Writer>,
+    readers: SqlitePool,
+    listeners: events::Listeners,
+    arrivals: watch::Sender<()>,
+    /// The system releases it however the process ends.
+    _lock: File,
+}
+
+struct Writer {
+    connection: SqliteConnection,
+    reserve: Reserve,
+}
+
+impl Store {
+    /// Opens or creates a data folder, and repairs what an unclean stop left in it.
+    pub async fn open(folder: &Path, policy: Policy) -> Result<Self> {
+        let layout = Arc::new(Layout::create(folder)?);
+        let lock = lock(&layout.root.join("retroheat.lock")).await?;
+        let reserve = Reserve::released(layout.root.join("retroheat.reserve")).await?;
+        let options = SqliteConnectOptions::new()
+            .filename(layout.root.join("retroheat.db"))
+            .disable_statement_logging();
+        let mut connection = (options.clone().create_if_missing(true))
+            .journal_mode(SqliteJournalMode::Wal)
+            .synchronous(SqliteSynchronous::Full)
+            .connect()
+            .await?;
+        sqlx::migrate!().run(&mut connection).await.map_err(|error| match error {
+            MigrateError::VersionMissing(version) => Error::NewerSchema(version),
+            other => Error::Migration(other),
+        })?;
+        let pool = SqlitePoolOptions::new().max_connections(4).test_before_acquire(false);
+        let store = Self {
+            layout,
+            policy,
+            writer: Mutex::new(Writer { connection, reserve }),
+            readers: pool.idle_timeout(None).connect_with(options.read_only(true)).await?,
+            listeners: events::Listeners::default(),
+            arrivals: watch::Sender::new(()),
+            _lock: lock,
+        };
+        store.recover().await?;
+        if let Err(error) = store.check_health().await {
+            tracing::warn!(%error, "no job will be accepted or started");
+        }
+        Ok(store)
+    }
+
+    /// Folds the write-ahead log into the database, so that the stopped folder is simple to copy.
+    pub async fn close(&self) -> Result<()> {
+        self.readers.close().await;
+        self.writer.lock().await.checkpoint().await
+    }
+
+    /// Whether the database answers, and the disk has room for new jobs.
+    pub async fn check_health(&self) -> Result<()> {
+        sqlx::query("SELECT 1 FROM jobs LIMIT 1").fetch_optional(&self.readers).await?;
+        Ok(self.writer.lock().await.reserve.hold().await?)
+    }
+
+    /// An empty folder on the same disk as the jobs.
+    pub async fn stage(&self) -> Result<Staged> {
+        let layout = self.layout.clone();
+        Ok(blocking(move || Staged::create(&layout)).await?)
+    }
+
+    /// Holds the parts of the submission, for [`read_inputs`].
+    pub fn inputs_folder(&self, id: JobId) -> PathBuf {
+        self.layout.job(id)
+    }
+
+    /// Complete once the job has succeeded.
+    pub fn result_folder(&self, id: JobId) -> PathBuf {
+        self.layout.result(id)
+    }
+
+    /// Changes whenever a job enters the queue.
+    pub fn arrivals(&self) -> watch::Receiver<()> {
+        self.arrivals.subscribe()
+    }
+
+    /// Repeats a write that met a full disk, after giving up the reserve for it.
+    async fn even_if_full<T, F: Future<Output = Result<T>>>(&self, write: impl Fn() -> F) -> Result<T> {
+        match write().await {
+            Err(Error::DiskFull) => {}
+            written => return written,
+        }
+        tracing::warn!("the disk is full; giving up the reserve");
+        let mut writer = self.writer.lock().await;
+        writer.reserve.release().await?;
+        // An emptied log is reused, which helps even if another program takes the freed space.
+        if let Err(error) =
+            sqlx::query("PRAGMA wal_checkpoint(RESTART)").execute(&mut writer.connection).await
+        {
+            tracing::warn!(%error, "the write-ahead log could not be emptied");
+        }
+        drop(writer);
+        write().await
+    }
+}
+
+impl Writer {
+    async fn checkpoint(&mut self) -> Result<()> {
+        sqlx::query("PRAGMA wal_checkpoint(TRUNCATE)").execute(&mut self.connection).await?;
+        Ok(())
+    }
+}
+
+async fn lock(path: &Path) -> Result<File> {
+    let file = File::options().create(true).append(true).open(path)?;
+    // A server that was just killed may take a moment to let go.
+    for _ in 0..50 {
+        match file.try_lock() {
+            Ok(()) => return Ok(file),
+            Err(TryLockError::WouldBlock) => tokio::time::sleep(Duration::from_millis(20)).await,
+            Err(TryLockError::Error(error)) => return Err(error.into()),
+        }
+    }
+    Err(Error::Locked)
+}
+
+/// The name that a unit variant has in JSON.
+pub fn wire_name(variant: &impl Serialize) -> String {
+    match serde_json::to_value(variant) {
+        Ok(serde_json::Value::String(name)) => name,
+        _ => String::new(),
+    }
+}

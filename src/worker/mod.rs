@@ -1,0 +1,19 @@
+//! Runs jobs, each in a child process of this same program.
+//!
+//! A thread cannot be stopped, and a failed allocation aborts its whole process. A child can be
+//! killed at any moment and takes nothing with it. [`JobProcess`] supervises one and knows nothing
+//! of the database; [`Pool`] feeds such processes from the store's queue.
+
+pub mod child;
+mod pool;
+mod process;
+mod protocol;
+
+pub use pool::Pool;
+pub use process::JobProcess;
+pub use protocol::{Allowance, Order};
+
+/// The cores that this process may use, which follows a container's CPU limit.
+pub fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
