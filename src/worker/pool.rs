@@ -72,7 +72,9 @@ impl Pool {
                     let span = tracing::info_span!("job", job_id = %job, attempt = number, worker = %name);
                     self.attend(claim, spare.take()).instrument(span).await;
                 }
-                Ok(None) => drop(self.shutdown.run_until_cancelled(arrivals.changed()).await),
+                Ok(None) => {
+                    self.shutdown.run_until_cancelled(arrivals.changed()).await;
+                }
                 Err(error) => {
                     tracing::error!(%error, "no job can be started");
                     self.shutdown.run_until_cancelled(tokio::time::sleep(PAUSE)).await;
