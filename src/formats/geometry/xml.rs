@@ -1,0 +1,58 @@
+//! Makes XML as G+Smo's lenient parser takes it fit for a strict one, and bounds its depth.
+
+use crate::formats::error::{ReadLimits, Result, invalid};
+
+/// Blanks out comments, declarations and an empty doctype, and keeps every line where it is.
+///
+/// G+Smo's own files put the declaration after a comment, and `--` inside comments. The depth is
+/// checked here because the parser recurses.
+pub fn tidy(text: &str, limits: &ReadLimits) -> Result<String> {
+    let mut tidied = String::with_capacity(text.len());
+    let (mut rest, mut depth) = (text, 0usize);
+    while let Some(start) = rest.find('<') {
+        tidied += &rest[..start];
+        rest = &rest[start..];
+        let Some(length) = markup_length(rest) else { break };
+        let markup = &rest[..length];
+        rest = &rest[length..];
+        if markup.starts_with("<!ENTITY") || (markup.starts_with("<!DOCTYPE") && markup.contains('[')) {
+            return Err(invalid!("the XML defines entities, which are not expanded; write their text out"));
+        }
+        if ["<!--", "<?", "<!DOCTYPE"].iter().any(|opening| markup.starts_with(opening)) {
+            tidied.push(' ');
+            tidied.extend(markup.matches('\n'));
+            continue;
+        }
+        if markup.starts_with("</") {
+            depth = depth.saturating_sub(1);
+        } else if !markup.starts_with("<!") && !markup.ends_with("/>") {
+            depth += 1;
+            limits.check_nesting(depth)?;
+        }
+        // The parser compares each attribute with all those before it.
+        if !markup.starts_with("<!") && markup.matches('=').count() > 256 {
+            return Err(invalid!("an XML element has hundreds of attributes, so this is not a G+Smo file"));
+        }
+        tidied += markup;
+    }
+    Ok(tidied + rest)
+}
+
+/// The length of the tag, comment or other markup that `text` starts with.
+fn markup_length(text: &str) -> Option<usize> {
+    for (opening, closing) in [("<!--", "-->"), ("<![CDATA[", "]]>"), ("<?", "?>")] {
+        if let Some(inside) = text.strip_prefix(opening) {
+            return Some(opening.len() + inside.find(closing)? + closing.len());
+        }
+    }
+    let mut quote = None;
+    for (at, byte) in text.bytes().enumerate() {
+        match (quote, byte) {
+            (None, b'>') => return Some(at + 1),
+            (None, b'"' | b'\'') => quote = Some(byte),
+            (Some(open), _) if open == byte => quote = None,
+            _ => {}
+        }
+    }
+    None
+}
