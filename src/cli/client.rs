@@ -1,5 +1,6 @@
 //! The HTTP client behind `submit`, `probe` and the demo.
 
+use std::net::IpAddr;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -28,7 +29,8 @@ impl Client {
     /// Goes through the proxy that the environment names, unless the server is on this machine.
     pub fn new(server: &Url, token: Option<&str>) -> Result<Self, Exit> {
         let mut builder = reqwest::Client::builder();
-        if matches!(server.host_str(), Some("localhost" | "127.0.0.1" | "[::1]")) {
+        let host = server.host_str().unwrap_or_default().trim_matches(['[', ']']);
+        if host == "localhost" || host.parse().is_ok_and(|address: IpAddr| address.is_loopback()) {
             builder = builder.no_proxy();
         }
         Self::build(builder, server.as_str(), token)

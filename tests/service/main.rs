@@ -1,0 +1,15 @@
+//! The built program, driven over real sockets and on real data folders.
+
+mod access;
+mod command_line;
+mod crashes;
+mod data_folder;
+mod failing_jobs;
+mod full_disk;
+mod harness;
+mod idempotency;
+mod jobs;
+mod limits;
+mod operation;
+mod refusals;
+mod slow_clients;
