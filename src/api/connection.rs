@@ -20,6 +20,8 @@ use super::App;
 
 /// How long a client that was refused early may go on sending.
 const LINGER: Duration = Duration::from_secs(5);
+/// Bounds a request's headers, and with them the memory that an open connection can hold.
+const BUFFER_BYTES: usize = 128 << 10;
 
 /// Answers requests until the shutdown, and then finishes those under way.
 pub async fn serve(listener: TcpListener, app: App) {
@@ -59,7 +61,7 @@ async fn converse(mut stream: TcpStream, router: Router, app: Arc<App>) {
     {
         let socket = TokioIo::new(Impatient { stream: &mut stream, patience, stall: None });
         let mut builder = http1::Builder::new();
-        builder.timer(TokioTimer::new()).header_read_timeout(patience);
+        builder.timer(TokioTimer::new()).header_read_timeout(patience).max_buf_size(BUFFER_BYTES);
         let mut connection = pin!(builder.serve_connection(socket, TowerToHyperService::new(router)));
         match app.shutdown.run_until_cancelled(connection.as_mut()).await {
             Some(Ok(())) => {}

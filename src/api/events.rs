@@ -5,10 +5,36 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::sse::{self, KeepAlive, Sse};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, TryStreamExt, stream};
+use utoipa::openapi::schema::{ObjectBuilder, OneOfBuilder, Type};
+use utoipa::openapi::{Ref, RefOr, Schema};
+use utoipa::{PartialSchema, ToSchema};
 
 use super::Shared;
 use super::extract::{JobPath, Path, optional_header, whole_number};
 use crate::store::{Code, Event, Problem};
+
+/// Describes one event of the stream in the OpenAPI document.
+struct StreamedEvent;
+
+impl PartialSchema for StreamedEvent {
+    fn schema() -> RefOr<Schema> {
+        let text = || ObjectBuilder::new().schema_type(Type::String);
+        let kinds =
+            [("state", "StateChange"), ("phase", "PhaseChange"), ("iteration", "Iteration"), ("done", "Job")];
+        let events = kinds.map(|(kind, data)| {
+            let data = text()
+                .content_media_type("application/json")
+                .content_schema(Some(Ref::from_schema_name(data)));
+            let fields = [("id", text()), ("event", text().enum_values(Some([kind]))), ("data", data)];
+            fields
+                .into_iter()
+                .fold(ObjectBuilder::new(), |event, (name, field)| event.property(name, field).required(name))
+        });
+        events.into_iter().fold(OneOfBuilder::new(), OneOfBuilder::item).into()
+    }
+}
+
+impl ToSchema for StreamedEvent {}
 
 /// Follow a job
 ///
@@ -22,7 +48,7 @@ use crate::store::{Code, Event, Problem};
         description = "Replay from after this event, and not from the first.",
     )),
     responses(
-        (status = 200, description = "The stream.", content_type = "text/event-stream", body = String),
+        (status = 200, description = "The stream.", content_type = "text/event-stream", body = StreamedEvent),
         (status = 204, description = "The client has already seen `done`."),
         (status = 400, description = "`Last-Event-ID` is not an event's id."),
         (status = 404, description = "There is no such job."),

@@ -49,7 +49,9 @@ pub fn base() -> OpenApi {
 /// Adds what all routes have in common, so that each declares only what is its own.
 pub fn completed(mut document: OpenApi) -> OpenApi {
     let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
-    document.components.get_or_insert_default().add_security_scheme("token", bearer);
+    let components = document.components.get_or_insert_default();
+    components.add_security_scheme("token", bearer);
+    components.schemas.values_mut().for_each(mark_unsigned);
     for (path, item) in &mut document.paths.paths {
         for operation in [&mut item.get, &mut item.post, &mut item.delete].into_iter().flatten() {
             if path.starts_with("/v1") {
@@ -59,6 +61,15 @@ pub fn completed(mut document: OpenApi) -> OpenApi {
         }
     }
     document
+}
+
+/// utoipa calls a `u64` an `int64`, which would rule out half of the values that are taken.
+fn mark_unsigned(schema: &mut RefOr<Schema>) {
+    let RefOr::T(Schema::Object(object)) = schema else { return };
+    if object.minimum.is_some() && object.format == Some(SchemaFormat::KnownFormat(KnownFormat::Int64)) {
+        object.format = Some(SchemaFormat::Custom("uint64".into()));
+    }
+    object.properties.values_mut().for_each(mark_unsigned);
 }
 
 fn add_access(operation: &mut Operation) {

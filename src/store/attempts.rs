@@ -7,7 +7,7 @@ use super::events::Listener;
 use super::faults::Point;
 use super::files::{self, blocking};
 use super::job::{Record, Time};
-use super::{Code, Error, Job, JobId, PhaseChange, Policy, Problem, Result, Staged, State, Store, Writer};
+use super::{Code, Error, Job, JobId, PhaseChange, Policy, Problem, Result, State, Store, Synced, Writer};
 use crate::pipeline::Progress;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -87,8 +87,8 @@ impl Store {
     }
 
     /// Makes `result` the job's result, unless it was cancelled. `None` if the attempt was over.
-    pub async fn succeed(&self, attempt: Attempt, result: Staged) -> Result<Option<Job>> {
-        let (bytes, mut result) = blocking(move || Ok((result.sync()?, result))).await?;
+    pub async fn succeed(&self, attempt: Attempt, result: Synced) -> Result<Option<Job>> {
+        let Synced { folder: mut result, bytes } = result;
         Point::ResultStaged.reach(None)?;
         let mut writer = self.writer.lock().await;
         let Some(mut change) = writer.change_during(attempt).await? else { return Ok(None) };
@@ -97,15 +97,16 @@ impl Store {
             change.enter(State::Cancelled, None)?;
             return change.commit(self).await.map(Some);
         }
-        let folder = self.layout.result(attempt.job);
+        let (folder, parent) = (self.layout.result(attempt.job), self.layout.job(attempt.job));
         let result = blocking(move || {
             files::remove(&folder)?;
             result.move_to(folder)?;
+            files::sync(&parent)?;
             Ok(result)
         })
         .await?;
         Point::ResultPlaced.reach(change.record.job.name.as_deref())?;
-        change.record.bytes += bytes.cast_signed();
+        change.record.bytes += bytes;
         change.enter(State::Succeeded, None)?;
         let job = change.commit(self).await?;
         result.keep();
@@ -213,15 +214,29 @@ mod tests {
         let current = store.claim("second").await?.unwrap().attempt;
 
         store.record(stale, &[Progress::Phase(Phase::Writing)]).await?;
-        assert!(store.succeed(stale, store.stage().await?).await?.is_none());
+        assert!(store.succeed(stale, store.stage().await?.sync().await?).await?.is_none());
         assert!(store.end(stale, &Ending::Stopped).await?.is_none());
         let job = store.job(stale.job).await?;
         assert_eq!((job.state, job.attempt, job.progress.is_none()), (State::Running, 2, true));
         assert!(!store.result_folder(job.id).exists());
 
-        assert_eq!(store.succeed(current, store.stage().await?).await?.unwrap().state, State::Succeeded);
-        assert!(store.succeed(current, store.stage().await?).await?.is_none());
+        assert_eq!(
+            store.succeed(current, store.stage().await?.sync().await?).await?.unwrap().state,
+            State::Succeeded
+        );
+        assert!(store.succeed(current, store.stage().await?.sync().await?).await?.is_none());
         assert!(store.result_folder(job.id).exists());
+        Ok(())
+    }
+
+    #[tokio::test]
+    async fn a_cancellation_outlasts_the_server() -> Result<()> {
+        let folder = tempfile::tempdir()?;
+        let store = store_with_a_job(&folder).await?;
+        let id = store.claim("worker").await?.unwrap().attempt.job;
+        store.cancel(id).await?;
+        drop(store);
+        assert_eq!(store_with_a_job(&folder).await?.job(id).await?.state, State::Cancelled);
         Ok(())
     }
 
@@ -232,7 +247,7 @@ mod tests {
         let mut claim = store.claim("worker").await?.unwrap();
         assert_eq!(store.cancel(claim.attempt.job).await?.state, State::Cancelling);
         claim.cancelled().await;
-        let job = store.succeed(claim.attempt, store.stage().await?).await?.unwrap();
+        let job = store.succeed(claim.attempt, store.stage().await?.sync().await?).await?.unwrap();
         assert_eq!(job.state, State::Cancelled);
         assert!(!store.result_folder(job.id).exists());
         Ok(())

@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Point {
-    /// The inputs are synced, and still in the staging folder.
+    /// The inputs are checked, and still in the staging folder.
     InputsStaged,
     /// The inputs are in the job's folder, and the row is not committed.
     InputsPlaced,

@@ -1,11 +1,13 @@
 //! The files in the data folder.
 //!
-//! Files are written in `staging/`, synced, renamed into `jobs/` and only then committed to the
+//! Files are written in `staging/`, renamed into `jobs/`, synced, and only then committed to the
 //! database. So whatever a row speaks of is complete, and whatever no row speaks of is rubbish.
 
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
+
+use futures_util::future::try_join_all;
 
 use super::JobId;
 use crate::pipeline::Inputs;
@@ -88,28 +90,28 @@ impl Staged {
         &self.path
     }
 
-    /// Makes the folder and its files durable, and gives their size.
-    pub(super) fn sync(&self) -> io::Result<u64> {
-        let (mut paths, mut bytes) = (Vec::new(), 0);
-        for entry in fs::read_dir(&self.path)? {
-            let entry = entry?;
-            bytes += entry.metadata()?.len();
-            paths.push(entry.path());
-        }
+    /// Makes the files durable, and the folder under its present name.
+    pub async fn sync(self) -> io::Result<Synced> {
+        let (folder, paths, bytes) = blocking(move || {
+            let (mut paths, mut bytes) =
+                (self.path.ancestors().take(2).map(PathBuf::from).collect::<Vec<_>>(), 0);
+            for entry in fs::read_dir(&self.path)? {
+                let entry = entry?;
+                bytes += entry.metadata()?.len();
+                paths.push(entry.path());
+            }
+            Ok((self, paths, bytes))
+        })
+        .await?;
         // Syncs that wait side by side share the file system's journal commit.
-        std::thread::scope(|scope| {
-            let start = |path| std::thread::Builder::new().spawn_scoped(scope, move || sync(path));
-            let syncs = paths.iter().map(PathBuf::as_path).map(start).collect::<io::Result<Vec<_>>>()?;
-            sync(&self.path)?;
-            syncs.into_iter().try_for_each(|sync| sync.join().unwrap_or(Err(io::ErrorKind::Other.into())))
-        })?;
-        Ok(bytes)
+        try_join_all(paths.into_iter().map(|path| blocking(move || sync(&path)))).await?;
+        Ok(Synced { folder, bytes: bytes.cast_signed() })
     }
 
     pub(super) fn move_to(&mut self, target: PathBuf) -> io::Result<()> {
         fs::rename(&self.path, &target)?;
         self.path = target;
-        self.path.parent().map_or(Ok(()), sync)
+        Ok(())
     }
 
     pub(super) fn keep(mut self) {
@@ -122,6 +124,12 @@ impl Staged {
     }
 }
 
+/// A staged folder whose files are on disk.
+pub struct Synced {
+    pub(super) folder: Staged,
+    pub(super) bytes: i64,
+}
+
 impl Drop for Staged {
     fn drop(&mut self) {
         if !self.kept
@@ -132,7 +140,7 @@ impl Drop for Staged {
     }
 }
 
-fn sync(path: &Path) -> io::Result<()> {
+pub(super) fn sync(path: &Path) -> io::Result<()> {
     File::open(path)?.sync_all()
 }
 

@@ -34,7 +34,7 @@ use tokio::sync::{Mutex, watch};
 pub use attempts::{Attempt, Claim, Ending};
 pub use error::{Error, Result};
 pub use events::{Event, PhaseChange, StateChange};
-pub use files::{PARTS, RESULT_FILE, Staged, is_plain_name, parts_of, read_inputs};
+pub use files::{PARTS, RESULT_FILE, Staged, Synced, is_plain_name, parts_of, read_inputs};
 pub use job::{Job, JobId, State};
 pub use problem::{Code, Problem};
 pub use removal::Expiry;

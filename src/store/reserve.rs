@@ -9,6 +9,9 @@ use super::files::blocking;
 /// Twice what SQLite's write-ahead log holds between checkpoints.
 const BYTES: usize = 8 << 20;
 
+/// With less than this beside the reserve, the disk counts as full.
+const LEAST_FREE_BYTES: u64 = 1 << 20;
+
 pub(super) struct Reserve {
     path: PathBuf,
     held: bool,
@@ -28,9 +31,18 @@ impl Reserve {
 
     /// New work is taken on only after this has succeeded.
     pub async fn hold(&mut self) -> io::Result<()> {
-        if self.held {
-            return Ok(());
+        if !self.held {
+            self.take().await?;
         }
+        let disk = rustix::fs::statvfs(&self.path)?;
+        // Some network file systems report no size at all.
+        if disk.f_blocks > 0 && disk.f_bavail.saturating_mul(disk.f_frsize) < LEAST_FREE_BYTES {
+            return Err(io::ErrorKind::StorageFull.into());
+        }
+        Ok(())
+    }
+
+    async fn take(&mut self) -> io::Result<()> {
         let path = self.path.clone();
         let taken = blocking(move || {
             let mut file = File::create(path)?;

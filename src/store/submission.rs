@@ -7,7 +7,7 @@ use super::change::Change;
 use super::faults::Point;
 use super::files::blocking;
 use super::job::{Record, Time};
-use super::{Error, Job, JobId, Result, Staged, State, Store, parts_of, wire_name};
+use super::{Error, Job, JobId, Result, Staged, State, Store, Synced, parts_of, wire_name};
 use crate::pipeline::{Inputs, Kind};
 
 /// A job that has been checked.
@@ -49,7 +49,8 @@ impl Store {
     pub async fn submit(&self, submission: Submission, inputs: Staged) -> Result<Job> {
         let Submission { name, kind, idempotency } = submission;
         let id = JobId::fresh();
-        let (inputs, bytes) = self.place_inputs(id, inputs).await?;
+        Point::InputsStaged.reach(name.as_deref())?;
+        let Synced { folder: inputs, bytes } = self.place_inputs(id, inputs).await?;
         Point::InputsPlaced.reach(name.as_deref())?;
 
         // The key and the queue's length are checked under the write lock, so races have one winner.
@@ -72,7 +73,7 @@ impl Store {
         .bind(&name)
         .bind(wire_name(&kind))
         .bind(Time::now().0)
-        .bind(bytes.cast_signed())
+        .bind(bytes)
         .bind(idempotency.as_ref().map(|idempotency| &idempotency.key))
         .bind(idempotency.as_ref().map(|idempotency| &idempotency.fingerprint[..]))
         .fetch_one(&mut *transaction.sql)
@@ -86,15 +87,10 @@ impl Store {
         Ok(job)
     }
 
-    async fn place_inputs(&self, id: JobId, mut inputs: Staged) -> Result<(Staged, u64)> {
+    async fn place_inputs(&self, id: JobId, mut inputs: Staged) -> Result<Synced> {
         let folder = self.layout.job(id);
-        let placed = blocking(move || {
-            let bytes = inputs.sync()?;
-            Point::InputsStaged.reach(None)?;
-            inputs.move_to(folder)?;
-            Ok((inputs, bytes))
-        });
-        Ok(placed.await?)
+        let placed = blocking(move || inputs.move_to(folder).map(|()| inputs)).await?;
+        Ok(placed.sync().await?)
     }
 
     /// The job that an earlier submission with this key and content made.

@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
 use super::{Allowance, JobProcess, Order};
-use crate::store::{Attempt, Claim, Ending, Job, Problem, Staged, State, Store};
+use crate::store::{self, Attempt, Claim, Ending, Job, Problem, State, Store, Synced};
 
 /// How long a worker waits before it tries a failing store again.
 const PAUSE: Duration = Duration::from_secs(1);
@@ -104,7 +104,7 @@ impl Pool {
         tally.seconds += seconds;
     }
 
-    async fn solve(&self, claim: &mut Claim, spare: Option<JobProcess>) -> Result<Staged, Ending> {
+    async fn solve(&self, claim: &mut Claim, spare: Option<JobProcess>) -> Result<Synced, Ending> {
         let attempt = claim.attempt;
         let process = match spare.and_then(|mut process| process.is_alive().then_some(process)) {
             Some(process) => process,
@@ -135,12 +135,16 @@ impl Pool {
             }
             Ok(())
         };
-        let (solved, recorded) = tokio::join!(process.solve(&order, sender, stop), record);
-        if let Err(ending) = recorded.map_err(failed).and(solved) {
-            output.discard().await;
-            return Err(ending);
-        }
-        Ok(output)
+        // The result is synced while the last progress is committed.
+        let solve = async {
+            if let Err(ending) = process.solve(&order, sender, stop).await {
+                output.discard().await;
+                return Err(ending);
+            }
+            output.sync().await.map_err(failed)
+        };
+        let (solved, recorded): (_, store::Result<()>) = tokio::join!(solve, record);
+        recorded.map_err(failed).and(solved)
     }
 
     async fn threads(&self) -> usize {
@@ -153,7 +157,7 @@ impl Pool {
     }
 
     /// Records the attempt's end, and keeps trying while the store fails.
-    async fn settle(&self, attempt: Attempt, solved: Result<Staged, Ending>) -> Option<Job> {
+    async fn settle(&self, attempt: Attempt, solved: Result<Synced, Ending>) -> Option<Job> {
         let ending = match solved {
             Ok(result) => match self.store.succeed(attempt, result).await {
                 Ok(job) => return job,
@@ -175,8 +179,8 @@ impl Pool {
     }
 }
 
-fn failed(error: crate::store::Error) -> Ending {
-    Ending::Failed(Problem::from(error))
+fn failed(error: impl Into<Problem>) -> Ending {
+    Ending::Failed(error.into())
 }
 
 /// A job's threads: the cores, divided among the jobs that run or are about to.

@@ -68,6 +68,7 @@ async fn a_real_disk_fills_up_and_the_server_recovers_by_itself() {
     let (cancelled, waiting) = (server.submit(&simulation()).await, server.submit(&simulation()).await);
 
     disk.fill();
+    expect_problem(server.get("/readyz"), 503, "not_ready").await;
     check_life_on_a_full_disk(&server, &ended, &cancelled).await;
     // Another program takes what the reserve has freed.
     disk.fill();

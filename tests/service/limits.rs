@@ -72,6 +72,17 @@ async fn each_limit_of_a_job_is_set_by_its_flag() {
 }
 
 #[tokio::test]
+async fn a_small_file_that_unpacks_to_a_large_one_is_refused() {
+    let mut image = Vec::new();
+    let mut writer = png::Encoder::new(&mut image, 1000, 1000).write_header().unwrap();
+    writer.write_image_data(&vec![0; 1000 * 1000]).unwrap();
+    writer.finish().unwrap();
+    let server = Server::start("--max-upload-bytes 100kB --max-decompressed-bytes 100kB").await;
+    let request = server.post("/v1/inspect/observation").body(image);
+    expect_limit(request, 422, "limit_exceeded", "--max-decompressed-bytes").await;
+}
+
+#[tokio::test]
 async fn a_full_queue_refuses_exactly_the_surplus_and_can_be_cancelled() {
     let server = Server::start("--workers 0 --max-queued-jobs 3").await;
     let answers = join_all((0..12).map(|_| server.offer(&simulation()).send())).await;
