@@ -10,6 +10,9 @@ mod npy;
 mod observation;
 mod text;
 
+#[cfg(test)]
+mod tests;
+
 pub use error::{FormatError, Note, ReadLimits};
 pub use geometry::{GeometryFile, read_geometry};
 pub use npy::{read_npy_values, write_npy};

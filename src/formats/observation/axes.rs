@@ -27,8 +27,10 @@ pub fn read_block<'a>(
         rows[0].cells[..rows[0].extent()].iter().map(|cell| cell.number().unwrap_or(f64::NAN)).collect();
     let numbered_top =
         top.get(usize::from(top.first().is_some_and(|corner| corner.is_nan()))..).unwrap_or_default();
-    let is_short_index =
-        rows.len() > 1 && rows[0].extent() < rows[1].extent() && is_index(numbered_top.into());
+    let is_short_index = rows.len() > 1
+        && rows[0].cells.len() < rows[1].cells.len()
+        && rows[0].extent() < rows[1].extent()
+        && is_index(numbered_top.into());
     let full_rows = &rows[usize::from(is_short_index)..];
     let width = common_width(sheet, full_rows)?;
     let mut mark_notes = Vec::new();
@@ -38,14 +40,23 @@ pub fn read_block<'a>(
     }
 
     let is_blank = |column: usize| full_rows.iter().all(|row| row.cell(column) == Cell::Empty);
-    let is_margin =
-        |column: usize| pattern.is_label(column) || (is_blank(column) && pattern.is_blank(column));
+    // A column of pixels that are mostly damaged must not pass for labels.
+    let has_no_number = |column: usize| full_rows[1..].iter().all(|row| row.cell(column).number().is_none());
+    let is_label = |column: usize| pattern.is_label(column) && (width <= 8 || has_no_number(column));
+    let is_margin = |column: usize| is_label(column) || (is_blank(column) && pattern.is_blank(column));
     let first = (0..width).find(|&column| !is_margin(column)).unwrap_or(width);
-    let width = if pattern.extent > width && !is_short_index { pattern.extent } else { width };
+    // The last pixels of one frame may all be missing.
+    let is_padded = !is_short_index && full_rows.iter().all(|row| row.cells.len() >= pattern.extent);
+    let width = if is_padded { width.max(pattern.extent) } else { width };
     let end = (first..width).rfind(|&column| !is_margin(column)).map_or(first, |last| last + 1);
     // Doubled separators leave every other column empty. A single empty column is a dead one.
     let is_doubled = end - first > 3 && (first + 1..end).step_by(2).all(is_blank);
     let is_narrow = end - first <= 8;
+    if !is_narrow && first > 0 && !sheet.is_worksheet() && !is_label(first - 1) && notes.is_empty() {
+        notes.push(Note::ignored(format!(
+            "the first {first} column(s) hold no numbers and were left out; write missing pixels as NaN"
+        )));
+    }
     let columns: Vec<usize> = (first..end)
         .step_by(1 + usize::from(is_doubled))
         .filter(|&column| !(is_narrow && pattern.is_label(column)))

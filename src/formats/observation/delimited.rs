@@ -1,6 +1,6 @@
 //! Delimited text: finds the separator and splits the lines into cells.
 
-use super::cell::{is_missing_marker, parse_number};
+use super::cell::{Cell, is_missing_marker, parse_number};
 use super::sheet::{Row, Sheet};
 use crate::formats::error::{ReadLimits, Result, invalid};
 use crate::formats::foreign::OBSERVATION_FORMATS;
@@ -14,15 +14,13 @@ pub const SEPARATORS: [u8; 5] = [b'\t', b';', b'|', b',', SPACES];
 pub fn read(text: &str, limits: &ReadLimits) -> Result<Sheet> {
     refuse_other_text(text)?;
     let sample = sample_lines(text);
-    let separator =
-        SEPARATORS.into_iter().rev().max_by_key(|&separator| digits_understood(&sample, separator));
-    let separator = separator.unwrap_or(SPACES);
+    let separator = find_separator(&sample);
     let mut sheet = Sheet::new("line", limits);
     sheet.comma_separated = separator == b',';
     if sheet.comma_separated {
         refuse_comma_in_both_roles(&sample)?;
     }
-    let mut expected_cells = 0;
+    let (mut expected_cells, mut empty_rows) = (0, Vec::new());
     for (at, line) in numbered_lines(text) {
         let mut row = Row::new(at);
         if let Some(comment) = comment(line) {
@@ -36,9 +34,40 @@ pub fn read(text: &str, limits: &ReadLimits) -> Result<Sheet> {
             expected_cells = row.cells.len();
             row.raw = (row.words() >= 2).then(|| line.into());
         }
+        if row.cells.len() > 4 && row.extent() == 0 {
+            empty_rows.push((at, row.cells.len()));
+        }
         sheet.push(row)?;
     }
+    keep_masked_margins(&mut sheet, &empty_rows)?;
     Ok(sheet)
+}
+
+/// Empty rows and columns around a grid are usually a spreadsheet's margins. In a bare grid with a
+/// masked region they are pixels, and dropping them would move the rest.
+fn keep_masked_margins(sheet: &mut Sheet, empty_rows: &[(usize, usize)]) -> Result<()> {
+    let Some(length) = sheet.rows.first().map(|row| row.cells.len()) else { return Ok(()) };
+    if !sheet.rows.iter().all(|row| row.cells.len() == length && row.words() == 0) {
+        return Ok(());
+    }
+    let is_used = |&column: &usize| sheet.rows.iter().any(|row| row.cell(column) != Cell::Empty);
+    let used: Vec<usize> = (0..length).filter(is_used).collect();
+    let cells = used.len() * sheet.rows.len();
+    let holes = cells - sheet.rows.iter().map(Row::readings).sum::<usize>();
+    if used.len() <= 4 || holes < 4 || 20 * holes < cells {
+        return Ok(());
+    }
+    // One empty column at the end is a trailing separator.
+    let width = length - usize::from(used.last() == Some(&(length - 2)));
+    for &(line, _) in empty_rows.iter().filter(|&&(_, cells)| cells == length) {
+        sheet.push(Row { cells: vec![Cell::Missing; width], ..Row::new(line) })?;
+    }
+    sheet.rows.sort_by_key(|row| row.line);
+    for row in &mut sheet.rows {
+        row.cells.truncate(width);
+        row.cells.iter_mut().filter(|cell| **cell == Cell::Empty).for_each(|cell| *cell = Cell::Missing);
+    }
+    Ok(())
 }
 
 /// The fields of a line, without their quotes.
@@ -101,29 +130,26 @@ fn sample_lines(text: &str) -> Vec<(usize, &str)> {
     lines.step_by(step).map(|(at, line)| (at, &line[..line.floor_char_boundary(512)])).collect()
 }
 
-/// The right separator leaves the most digits inside numbers, and more than one number on a line.
-fn digits_understood(sample: &[(usize, &str)], separator: u8) -> usize {
-    let in_line = |line: &str| {
-        let numbers: Vec<&str> = fields(without_remark(line), separator)
-            .filter(|field| parse_number(field.trim()).is_some())
-            .collect();
-        let digits = numbers.iter().flat_map(|field| field.bytes()).filter(u8::is_ascii_digit).count();
-        // Spaces also find the numbers in a title, so for them a line must be mostly numbers.
-        let is_prose = separator == SPACES && 2 * numbers.len() <= line.split_whitespace().count();
-        if numbers.len() < 2 || is_prose { 0 } else { digits }
-    };
-    let score: usize = sample.iter().map(|(_, line)| in_line(line)).sum();
-    let tabbed = |(_, line): &(usize, &str)| {
-        in_line(line) == 0
-            || line.split('\t').all(|f| !f.trim().contains(' ') || f.contains(char::is_alphabetic))
-    };
-    // Splitting tabbed data at spaces would close up its empty cells.
-    let has_tabs = 2 * sample.iter().filter(|(_, line)| line.trim().contains('\t')).count() > sample.len();
-    if separator == SPACES && has_tabs && sample.iter().all(tabbed) {
-        score.min(digits_understood(sample, b'\t').max(1))
-    } else {
-        score
+/// The separator that leaves the most digits inside numbers.
+fn find_separator(sample: &[(usize, &str)]) -> u8 {
+    let score = |separator| sample.iter().map(|(_, line)| digits_understood(line, separator)).sum::<usize>();
+    let best = SEPARATORS.into_iter().rev().max_by_key(|&separator| score(separator)).unwrap_or(SPACES);
+    // A title can tip the score to spaces, and splitting tabbed data there would close up its empty cells.
+    if best == SPACES && 2 * score(b'\t') > score(SPACES) { b'\t' } else { best }
+}
+
+fn digits_understood(line: &str, separator: u8) -> usize {
+    let (mut cells, mut readings, mut digits) = (0, 0, 0);
+    for field in fields(without_remark(line), separator).map(str::trim) {
+        cells += 1;
+        if parse_number(field).is_some() || is_missing_marker(field) {
+            readings += 1;
+            digits += field.bytes().filter(u8::is_ascii_digit).count().max(1);
+        }
     }
+    // Spaces also find the numbers in a title, so for them a line must be mostly numbers.
+    let is_prose = separator == SPACES && 2 * readings <= cells;
+    if readings < 2 || is_prose { 0 } else { digits }
 }
 
 /// `22,05,21,69` would pass for four whole numbers.

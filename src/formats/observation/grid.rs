@@ -16,6 +16,9 @@ pub struct Grid {
 impl Grid {
     /// Infinite values become missing ones.
     pub fn new(shape: [usize; 3], mut values: Vec<f64>) -> Result<Self> {
+        if values.iter().all(|value| !value.is_finite()) {
+            return Err(invalid!("the file holds no readings: it is empty, or every value is missing"));
+        }
         values.iter_mut().filter(|value| value.is_infinite()).for_each(|value| *value = f64::NAN);
         let values = Array3::from_shape_vec(shape, values)
             .map_err(|_| invalid!("the values do not fill a grid of the shape {shape:?}"))?;

@@ -6,12 +6,15 @@ use super::delimited::{SEPARATORS, SPACES, fields};
 use super::sheet::{Row, Sheet};
 use crate::formats::error::{Result, invalid};
 
-/// The first row that names two or more coordinates and fits the data: its position and its names.
+/// How many rows are searched for a header.
+const MAX_PREAMBLE: usize = 1000;
+
+/// The position and the names of a row above the data that fits it and names two or more coordinates.
 pub fn find_table_header(sheet: &Sheet, pattern: &Pattern) -> Result<Option<(usize, Vec<String>)>> {
     let (mut found, mut misfit) = (None, None);
-    for (at, row) in sheet.rows.iter().enumerate() {
-        let is_text = pattern.is_text(sheet, row);
-        if !is_text && row.extent() + 1 >= pattern.extent && pattern.stray_words(row).count() < 2 {
+    for (at, row) in sheet.rows.iter().enumerate().take(MAX_PREAMBLE) {
+        let is_clean = row.cells.len() == pattern.length && pattern.stray_words(row).next().is_none();
+        if is_clean && !pattern.is_text(sheet, row) {
             break;
         }
         for names in splittings(sheet, row).into_iter().filter(|names| axis_count(names) >= 2) {
@@ -45,7 +48,7 @@ fn fitted(mut names: Vec<String>, sheet: &Sheet, pattern: &Pattern) -> Option<Ve
         return Some(names);
     }
     // R and pandas leave the column of row numbers without a name, and "#" can be its name.
-    let rows = sheet.rows.iter().filter(|row| !pattern.is_text(sheet, row));
+    let rows = sheet.rows.iter().take(MAX_PREAMBLE).filter(|row| !pattern.is_text(sheet, row));
     let firsts: Vec<_> = rows.take(50).map(|row| row.cell(0).number()).collect();
     let counts_up =
         firsts.len() > 2 && firsts.windows(2).all(|pair| pair[0].is_some_and(|n| Some(n + 1.0) == pair[1]));

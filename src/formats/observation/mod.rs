@@ -10,6 +10,7 @@ mod cell;
 mod choice;
 mod columns;
 mod delimited;
+mod frames;
 mod grid;
 mod header;
 mod layout;
@@ -77,10 +78,6 @@ pub fn read_observation(bytes: &[u8], limits: &ReadLimits) -> Result<Observation
         layout::interpret(delimited::read(&text, limits)?)?
     };
     limits.check_readings(file.reading_count())?;
-    let holds_no_number = |grid: &Grid| grid.values.iter().all(|value| value.is_nan());
-    if file.grid().is_some_and(holds_no_number) {
-        return Err(invalid!("the file holds no readings: it is empty, or every value is missing"));
-    }
     Ok(file)
 }
 

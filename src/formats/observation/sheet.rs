@@ -119,7 +119,7 @@ impl Sheet {
     }
 
     /// Bounds the memory while it is not yet known which cells are readings.
-    fn check_room(&self, more: usize) -> Result<()> {
+    pub fn check_room(&self, more: usize) -> Result<()> {
         let limit = self.max_readings;
         if self.cells_used + more <= limit.saturating_mul(CELLS_PER_READING).saturating_add(SPARE_CELLS) {
             return Ok(());
@@ -138,6 +138,10 @@ impl Sheet {
             Cell::Number(value) => value.to_string(),
             Cell::Word(at) => self.words[at].clone(),
         }
+    }
+
+    pub fn is_worksheet(&self) -> bool {
+        self.row_name == "row"
     }
 
     /// "line 12", or "row 12" in a workbook.

@@ -24,6 +24,11 @@ pub fn read(bytes: &[u8], limits: &ReadLimits) -> Result<ObservationFile> {
     decoder_limits.decoding_buffer_size = limits.max_readings.saturating_mul(8).max(1 << 20);
     let mut pages = Decoder::new(Cursor::new(bytes)).map_err(damaged)?.with_limits(decoder_limits);
     let description = pages.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
+    if description.contains("\"truncated\": true") {
+        return Err(invalid!(
+            "the TIFF lists only the first page of its stack; save it without truncate=True"
+        ));
+    }
     let (mut values, mut notes, mut size, mut frames) = (Vec::new(), Vec::new(), None, 0);
     for page in 0.. {
         if !is_thumbnail(&mut pages) {
@@ -38,9 +43,10 @@ pub fn read(bytes: &[u8], limits: &ReadLimits) -> Result<ObservationFile> {
                     first.1
                 ));
             }
-            frames += 1;
+            let planes = plane_count(&mut pages)?;
+            frames += planes;
             limits.check_readings(claimed_product(&[frames, rows, columns]))?;
-            values.extend(read_page(&mut pages, rows * columns, limits, &mut notes)?);
+            values.extend(read_page(&mut pages, planes, rows * columns, limits, &mut notes)?);
         }
         if !pages.more_images() {
             break;
@@ -60,29 +66,39 @@ fn is_thumbnail(pages: &mut Pages) -> bool {
     pages.get_tag_u32(Tag::NewSubfileType).is_ok_and(|kind| kind & 1 == 1)
 }
 
+/// The frames on a page. Python's tifffile stores a stack of three or four as separate colour planes.
+fn plane_count(pages: &mut Pages) -> Result<usize> {
+    let is_planar = pages.get_tag_u32(Tag::PlanarConfiguration).is_ok_and(|layout| layout == 2);
+    match pages.colortype().map_err(damaged)? {
+        ColorType::Gray(8 | 16 | 32 | 64) => Ok(1),
+        ColorType::RGB(16 | 32 | 64) if is_planar => Ok(3),
+        ColorType::RGBA(16 | 32 | 64) if is_planar => Ok(4),
+        ColorType::Multiband { bit_depth: 16 | 32 | 64, num_samples } if is_planar => Ok(num_samples.into()),
+        other => Err(invalid!(
+            "the TIFF is a picture of the type {other:?}, and colours are not temperatures; export one \
+             channel of 16-bit or float values from the camera's software"
+        )),
+    }
+}
+
 fn read_page(
     pages: &mut Pages,
-    count: usize,
+    planes: usize,
+    pixels: usize,
     limits: &ReadLimits,
     notes: &mut Vec<Note>,
 ) -> Result<Vec<f64>> {
-    const BLACK_IS_ZERO: u32 = 1;
+    const WHITE_IS_ZERO: u32 = 0;
     const JPEG: [u32; 2] = [6, 7];
     let mut note = |message: &str| {
         if notes.iter().all(|note| note.message != message) {
             notes.push(Note::assumed(message.to_owned()));
         }
     };
-    let bits = match pages.colortype().map_err(damaged)? {
-        ColorType::Gray(bits @ (8 | 16 | 32 | 64))
-        | ColorType::Multiband { bit_depth: bits @ (8 | 16 | 32 | 64), num_samples: 1 } => bits,
-        other => {
-            return Err(invalid!(
-                "the TIFF is a picture of the type {other:?}, and colours are not temperatures; export \
-                 one channel of 16-bit or float values from the camera's software"
-            ));
-        }
-    };
+    let bits = pages.colortype().map_err(damaged)?.bit_depth();
+    if planes > 1 {
+        note("the TIFF's separate colour planes were read as frames; check that it is not a picture");
+    }
     if pages.get_tag_u32(Tag::Compression).is_ok_and(|method| JPEG.contains(&method)) {
         return Err(invalid!(
             "the TIFF has JPEG compression, which alters values; save it with LZW or Deflate"
@@ -90,7 +106,7 @@ fn read_page(
     }
     let (chunk_width, chunk_height) = pages.chunk_dimensions();
     let bytes_each = usize::from(bits / 8);
-    limits.check_decompressed(count.saturating_mul(bytes_each))?;
+    limits.check_decompressed(planes * pixels * bytes_each)?;
     if pages.find_tag(Tag::TileWidth).is_ok_and(|tag| tag.is_some()) {
         limits.check_decompressed(claimed_product(&[
             chunk_width as usize,
@@ -104,10 +120,12 @@ fn read_page(
     if bits == 8 {
         note("the TIFF has 8 bits a pixel; check that its grey levels are proportional to temperature");
     }
-    let inverted = pages.get_tag_u32(Tag::PhotometricInterpretation).is_ok_and(|kind| kind != BLACK_IS_ZERO);
+    let inverted = pages.get_tag_u32(Tag::PhotometricInterpretation).is_ok_and(|kind| kind == WHITE_IS_ZERO);
     let no_data = pages.get_tag_ascii_string(Tag::from_u16_exhaustive(NO_DATA)).ok();
     let no_data = no_data.and_then(|text| text.trim().parse::<f64>().ok());
-    let mut values = stored_values(pages.read_image().map_err(damaged)?, inverted)?;
+    let mut decoded = DecodingResult::U8(Vec::new());
+    pages.read_image_to_buffer(&mut decoded).map_err(damaged)?;
+    let mut values = stored_values(decoded, inverted)?;
     if let Some(marker) = no_data {
         let is_marker = |value: f64| value == marker || value == f64::from(marker as f32);
         values.iter_mut().filter(|value| is_marker(**value)).for_each(|value| *value = f64::NAN);
