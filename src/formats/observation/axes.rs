@@ -92,7 +92,7 @@ pub fn read_block<'a>(
     let has_corner = values.nrows() > 2
         && values.ncols() > 2
         && values[[0, 0]].is_nan()
-        && is_axis(values.slice(s![0, 1..]))
+        && is_axis(side(values.t()))
         && is_axis(side(values.view()));
     match corner_word {
         Some(error) if !has_corner => Err(error),
@@ -133,7 +133,7 @@ pub fn stack(sheet: &Sheet, blocks: Vec<Block>, notes: &mut Vec<Note>) -> Result
 fn without_numbering<'a>(block: &'a Block, place: &str, notes: &mut Vec<Note>) -> ArrayView2<'a, f64> {
     let mut frame = block.values.view();
     if block.has_corner {
-        if !is_index(frame.slice(s![0, 1..])) || !is_index(side(frame)) {
+        if !is_index(side(frame.t())) || !is_index(side(frame)) {
             notes.push(Note::ignored(format!(
                 "{place} and the first column hold coordinates, which were left out; observation.pixel_size \
                  or observation.grid places the pixels"

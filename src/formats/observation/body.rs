@@ -78,15 +78,20 @@ impl Pattern {
             return is_rule && row.extent() == 1;
         }
         let (readings, strays) = (row.readings(), self.stray_words(row).count());
-        let starts_frame = || {
-            let label = sheet.text(row.cell(0)).to_lowercase();
-            label.starts_with("frame") && label.ends_with(|c: char| c.is_ascii_digit())
-        };
+
         let is_sparse = 2 * readings <= self.readings;
         let is_parameter =
             row.cells.len() != self.length && strays > 0 && readings <= 4 && row.cell(0).is_word();
-        strays >= readings || is_parameter || (is_sparse && (strays > 0 || !starts_frame()))
+        strays >= readings || is_parameter || (is_sparse && (strays > 0 || !has_frame_label(sheet, row)))
     }
+}
+
+/// Whether a row starts with a cell like `Frame 2`.
+pub fn has_frame_label(sheet: &Sheet, row: &Row) -> bool {
+    let is_label = |label: String| {
+        label.to_lowercase().starts_with("frame") && label.ends_with(|c: char| c.is_ascii_digit())
+    };
+    row.cell(0).is_word() && is_label(sheet.text(row.cell(0)))
 }
 
 /// The number of columns, once every row is known to have them all.

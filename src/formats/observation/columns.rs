@@ -16,8 +16,8 @@ pub enum Likeness {
     /// An uncertainty, a gradient or a reference, whatever its unit.
     Derived,
     Unknown,
-    /// Only the unit is a temperature's.
-    Unit,
+    /// Only the unit is a temperature's, or the name is just `value`.
+    Hinted,
     /// `T`, which in lower case may also be the time.
     Symbol,
     Named,
@@ -126,7 +126,7 @@ fn role(name: &str) -> Role {
     let is_temperature = |word: &&str| {
         word.contains("temperat")
             || word.contains("températ")
-            || word.trim_end_matches(char::is_numeric) == "temp"
+            || ["temp", "tempc", "tempk", "tempf"].contains(&word.trim_end_matches(char::is_numeric))
             || *word == "温度"
     };
     let symbol = words.first().map_or("", |word| word.trim_end_matches(char::is_numeric));
@@ -137,7 +137,7 @@ fn role(name: &str) -> Role {
     } else if words.iter().any(is_temperature) {
         Role::Value(Likeness::Named)
     } else if TEMPERATURE_UNITS.contains(&unit) {
-        Role::Value(if symbol == "t" { Likeness::Named } else { Likeness::Unit })
+        Role::Value(if symbol == "t" { Likeness::Named } else { Likeness::Hinted })
     } else if has(TIME_WORDS)
         || (symbol == "t" && (TIME_UNITS.contains(&unit) || (words.len() == 2 && has(TIME_UNITS))))
     {
@@ -146,6 +146,8 @@ fn role(name: &str) -> Role {
         Role::Skipped
     } else if ["t", "tc", "nt"].contains(&symbol) {
         Role::Value(Likeness::Symbol)
+    } else if words == ["value"] {
+        Role::Value(Likeness::Hinted)
     } else {
         Role::Value(Likeness::Unknown)
     }

@@ -28,6 +28,7 @@ pub fn read(text: &str, limits: &ReadLimits) -> Result<Sheet> {
             (row.is_comment, row.raw) = (true, Some(comment.into()));
         } else {
             row.cells.reserve_exact(expected_cells.min(line.len() + 1));
+            let separator = if sheet.rows.is_empty() && is_width_and_height(line) { b',' } else { separator };
             for field in fields(without_remark(line), separator) {
                 sheet.append(&mut row, field)?;
             }
@@ -54,7 +55,10 @@ fn keep_masked_margins(sheet: &mut Sheet, empty_rows: &[(usize, usize)]) -> Resu
     let used: Vec<usize> = (0..length).filter(is_used).collect();
     let cells = used.len() * sheet.rows.len();
     let holes = cells - sheet.rows.iter().map(Row::readings).sum::<usize>();
-    if used.len() <= 4 || holes < 4 || 20 * holes < cells {
+    // Numbering on all four sides leaves the corners empty.
+    let top = [0, 1, 2].map(|column| sheet.rows[0].cell(column).number());
+    let is_numbered = top == [None, Some(0.0), Some(1.0)] || top == [None, Some(1.0), Some(2.0)];
+    if is_numbered || used.len() <= 4 || holes < 4 || 20 * holes < cells {
         return Ok(());
     }
     // One empty column at the end is a trailing separator.
@@ -116,6 +120,13 @@ fn comment(line: &str) -> Option<&str> {
         && line[first_field.len()..].starts_with([',', ';', '\t'])
         && line.contains(|c: char| c.is_ascii_digit());
     (!is_missing_marker(first_field) && !is_overflow).then_some(text)
+}
+
+/// A first line `640,480` keeps its comma whatever separates the pixels.
+fn is_width_and_height(line: &str) -> bool {
+    line.trim()
+        .split_once(',')
+        .is_some_and(|sizes| [sizes.0, sizes.1].iter().all(|size| size.parse::<u32>().is_ok()))
 }
 
 /// Cuts off a comment that follows data.

@@ -1,7 +1,7 @@
 //! Cuts a sheet that has no table header into frames.
 
 use super::axes::{self, Block};
-use super::body::Pattern;
+use super::body::{Pattern, has_frame_label};
 use super::cell::Cell;
 use super::sheet::{Row, Sheet};
 use super::{Content, Grid, Unlabelled, header};
@@ -20,7 +20,13 @@ enum Break {
 pub fn read(sheet: &Sheet, pattern: &Pattern, notes: &mut Vec<Note>) -> Result<Content> {
     let (mut rows, mut breaks) = (Vec::<&Row>::new(), Vec::new());
     let (mut size_line, mut heading, mut marked) = (None::<&Row>, None, false);
-    for row in &sheet.rows {
+    // Whatever stands above a labelled first frame is a parameter, even if it is all numbers.
+    let first_full = sheet
+        .rows
+        .iter()
+        .position(|row| row.cells.len() == pattern.length && 2 * row.readings() > pattern.extent);
+    let start = first_full.filter(|&at| has_frame_label(sheet, &sheet.rows[at])).unwrap_or(0);
+    for row in &sheet.rows[start..] {
         let states_size = match size_line {
             Some(first) if !rows.is_empty() => row.cells == first.cells,
             _ => rows.is_empty() && is_size_line(row, pattern),
@@ -65,8 +71,10 @@ pub fn read(sheet: &Sheet, pattern: &Pattern, notes: &mut Vec<Note>) -> Result<C
     let mut grid = axes::stack(sheet, blocks, notes)?;
     grid.unmarked_break = unmarked_break;
     check_stated_size(sheet, size_line, &mut grid, &mut grid_notes)?;
+    let width = grid.values.dim().2;
     let is_grid = has_marked_frames
-        || (size_line.is_some_and(|row| row.extent() > 1) && grid.values.dim().2 > 4)
+        || size_line
+            .is_some_and(|row| row.extent() > 1 && (width > 4 || row.cell(0) == Cell::Number(width as f64)))
         || (grid.values.dim().0 > 1 && grid.unmarked_break.is_none());
     if is_grid {
         notes.append(&mut grid_notes);
@@ -80,7 +88,7 @@ pub fn read(sheet: &Sheet, pattern: &Pattern, notes: &mut Vec<Note>) -> Result<C
         .filter(|(at, name)| !pattern.is_label(*at) && !name.is_empty())
         .map(|(_, name)| name)
         .collect();
-    let names_fit = names.len() == grid.values.dim().2 && !header::only_numbers_columns(&names);
+    let names_fit = names.len() == width && !header::only_numbers_columns(&names);
     let mut rows = Unlabelled::new(grid, if names_fit { names } else { Vec::new() });
     if rows.looks_like_table() {
         rows.grid_notes = grid_notes

@@ -63,7 +63,7 @@ enum Content {
 /// Reads an observation file, whose format is told from its content.
 pub fn read_observation(bytes: &[u8], limits: &ReadLimits) -> Result<ObservationFile> {
     let bytes = &*gzip::unwrap(bytes, limits)?;
-    let file = if bytes.starts_with(npy::MAGIC) {
+    let mut file = if bytes.starts_with(npy::MAGIC) {
         array::read(bytes, limits)?
     } else if tiff::has_signature(bytes) {
         contained("TIFF", || tiff::read(bytes, limits))?
@@ -78,6 +78,9 @@ pub fn read_observation(bytes: &[u8], limits: &ReadLimits) -> Result<Observation
         layout::interpret(delimited::read(&text, limits)?)?
     };
     limits.check_readings(file.reading_count())?;
+    if let Content::Unlabelled(rows) = &mut file.content {
+        rows.excess_as_grid = limits.check_readings(rows.grid.values.len()).err();
+    }
     Ok(file)
 }
 

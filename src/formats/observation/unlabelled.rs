@@ -5,8 +5,8 @@ use ndarray::{Array2, s};
 use super::axes::is_index;
 use super::columns::{Likeness, Role, roles};
 use super::{Choice, ChoiceError, ColumnChoice, FileSummary, Grid, Selected, Table, range};
-use crate::formats::Note;
 use crate::formats::text::quoted;
+use crate::formats::{FormatError, Note};
 
 #[derive(Debug)]
 pub struct Unlabelled {
@@ -15,11 +15,13 @@ pub struct Unlabelled {
     names: Vec<String>,
     /// Warnings that hold only if the rows turn out to be a grid.
     pub grid_notes: Vec<Note>,
+    /// The limit that the rows exceed if every cell turns out to be a reading.
+    pub excess_as_grid: Option<FormatError>,
 }
 
 impl Unlabelled {
     pub fn new(grid: Grid, names: Vec<String>) -> Self {
-        Self { grid, names, grid_notes: Vec::new() }
+        Self { grid, names, grid_notes: Vec::new(), excess_as_grid: None }
     }
 
     /// No camera is this narrow.
@@ -38,7 +40,8 @@ impl Unlabelled {
     }
 
     pub fn reading_count(&self) -> usize {
-        if self.looks_like_table() { self.table_shape().0 } else { self.grid.values.len() }
+        let (rows, columns) = self.table_shape();
+        if self.looks_like_table() { rows * columns.saturating_sub(3).max(1) } else { self.grid.values.len() }
     }
 
     pub fn summary(&self) -> FileSummary {
@@ -58,6 +61,9 @@ impl Unlabelled {
         let has_column_for_each_time =
             choice.frame_count > 1 && choice.dimension.is_some_and(|d| columns == d + choice.frame_count);
         let is_table = self.looks_like_table() || choice.column.is_some() || has_column_for_each_time;
+        if let Some(excess) = self.excess_as_grid.filter(|_| choice.wants_grid) {
+            return Err(ChoiceError::new("", excess.to_string()));
+        }
         if choice.wants_grid || !is_table {
             return self.grid.select(choice).map(|selected| Selected { notes: self.grid_notes, ..selected });
         }

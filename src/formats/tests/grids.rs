@@ -59,6 +59,8 @@ fn text_around_the_grid_is_skipped() {
         assert_is_the_grid(format!("{above}{GRID}"), 0);
     }
     assert_is_the_grid(format!("{GRID}\nMax,27.5\nEnd of export\n"), 0);
+    assert_is_the_grid(format!("5,3\n{}", GRID.replace(',', ";")), 0);
+    assert_is_the_grid(format!("Box,10\n,20,30\n\nFrame 1{}", each_line(|_, line| format!(",{line}"))), 0);
     assert_is_the_grid(format!("5,7\n{GRID}"), 1);
 }
 
@@ -128,5 +130,10 @@ fn damage_and_doubt_are_refused_with_their_line() {
     assert_refused("nan,nan\nnan,nan\n", "no readings");
     assert_refused(FLIR.replace(",15\n", "\n").replace(",20\n", "\n"), "the frame at line 10");
     assert_refused("", "no line holds");
-    assert_refused(GRID.repeat(700), "max-readings");
+}
+
+#[test]
+fn the_limit_on_readings_holds_for_grids_that_could_be_tables() {
+    assert_refused(GRID.repeat(1700), "max-readings");
+    assert!(observation(GRID.repeat(700)).select(&PIXELS).unwrap_err().detail.contains("max-readings"));
 }

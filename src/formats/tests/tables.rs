@@ -33,6 +33,8 @@ fn headers_in_any_style_give_the_same_readings() {
         ("x,y,T,T_std", "x,y,T,0.1"),
         ("x,y,T\n-,-,-", "x,y,T"),
         (",,x,y,T", ",,x,y,T"),
+        ("x,y,value,weight", "x,y,T,1"),
+        ("x,y,humidity,tempC", "x,y,40,T"),
         (",x,y,u", "0,x,y,T"),
         ("", "A1,x,y,T"),
         ("temperature,east,north", "T,x,y"),
