@@ -9,6 +9,12 @@ mod tt;
 
 mod spline;
 
+mod iga;
+
+mod forward;
+
+mod inverse;
+
 mod formats;
 
 mod pipeline;

@@ -1,6 +1,6 @@
 //! Sums of Kronecker products of banded matrices, grouped as tensor trains.
 
-use super::{Banded, IndexBox, Shape};
+use super::{Banded, IndexBox, Shape, vector};
 
 /// Σ_ab last[b] ⊗ middle[a + b × first.len()] ⊗ first[a], where `first` acts on the fastest index.
 #[derive(Clone, Debug)]
@@ -56,14 +56,10 @@ impl KroneckerSum {
     }
 
     /// self + factor × other.
-    pub fn plus(mut self, factor: f64, other: &Self) -> Self {
-        for train in other.trains.iter().filter(|_| factor != 0.0) {
-            let first = train.first.iter().map(|matrix| matrix.clone().scaled(factor)).collect();
-            self.trains.push(KroneckerTrain {
-                first,
-                middle: train.middle.clone(),
-                last: train.last.clone(),
-            });
+    pub fn plus(mut self, factor: f64, other: Self) -> Self {
+        for train in other.trains.into_iter().filter(|_| factor != 0.0) {
+            let first = train.first.into_iter().map(|matrix| matrix.scaled(factor)).collect();
+            self.trains.push(KroneckerTrain { first, ..train });
         }
         self
     }
@@ -85,13 +81,32 @@ impl KroneckerSum {
         Self { shape: ranges.clone().map(|range| range.len()), reach: self.reach, trains: trains.collect() }
     }
 
-    /// The trace over the two other directions. Of a single product it is a multiple of the factor.
-    pub fn partial_trace(&self, axis: usize) -> Banded {
+    /// Within a box, the trace over the two other directions. Of a single product it is a multiple of the factor.
+    pub fn partial_trace(&self, axis: usize, ranges: &IndexBox) -> Banded {
         let mut sum = Banded::zeros(self.shape[axis], self.reach[axis]);
         for factors in self.trains.iter().flat_map(KroneckerTrain::products) {
-            sum.add_scaled(factors[(axis + 1) % 3].trace() * factors[(axis + 2) % 3].trace(), factors[axis]);
+            let trace = |d: usize| factors[d].diagonal()[ranges[d].clone()].iter().sum::<f64>();
+            sum.add_scaled(trace((axis + 1) % 3) * trace((axis + 2) % 3), factors[axis]);
         }
-        sum
+        sum.restricted(&ranges[axis])
+    }
+
+    /// The product with a vector of ones.
+    pub fn row_sums(&self) -> Vec<f64> {
+        let sums = |matrix: &Banded| -> Vec<f64> {
+            (0..matrix.size())
+                .map(|row| matrix.columns(row).map(|column| matrix[(row, column)]).sum())
+                .collect()
+        };
+        let mut total = vec![0.0; self.shape.iter().product()];
+        for [first, middle, last] in
+            self.trains.iter().flat_map(KroneckerTrain::products).map(|factors| factors.map(sums))
+        {
+            for (line, total) in total.chunks_mut(self.shape[0]).enumerate() {
+                vector::add_scaled(total, middle[line % self.shape[1]] * last[line / self.shape[1]], &first);
+            }
+        }
+        total
     }
 
     #[cfg(test)]

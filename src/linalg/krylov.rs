@@ -1,7 +1,7 @@
 //! Preconditioned Krylov loops that allocate nothing once their workspace has grown.
 
-use super::NumericalError;
-use super::vector::{add_scaled, dot, update};
+use super::vector::{add_scaled, dot, scale, update};
+use super::{NumericalError, dense};
 
 /// A square matrix and an approximation of its inverse.
 pub trait Preconditioned {
@@ -121,4 +121,42 @@ pub fn bicgstab(
         update(direction, residual, |direction, residual| residual + turn * direction);
     }
     Err(NumericalError::NoConvergence("BiCGStab"))
+}
+
+/// Estimates of the least and the largest eigenvalue of P⁻¹A, for symmetric A and P, by Lanczos from
+/// `start`. Each is moved outwards by its residual, so in practice the pair encloses the spectrum.
+pub fn spectral_bounds(
+    system: &mut impl Preconditioned,
+    mut current: Vec<f64>,
+    steps: usize,
+) -> Result<[f64; 2], NumericalError> {
+    let size = current.len();
+    let [mut previous, mut smoothed, mut image] = [(); 3].map(|()| vec![0.0; size]);
+    let (mut diagonal, mut beside): (Vec<f64>, Vec<f64>) = (Vec::new(), Vec::new());
+    loop {
+        system.precondition(&current, &mut smoothed);
+        let norm = dot(&current, &smoothed).max(0.0).sqrt();
+        beside.push(norm);
+        if diagonal.len() == steps.min(size) || diagonal.last().is_some_and(|last| norm <= 1e-13 * last.abs())
+        {
+            break;
+        }
+        scale(&mut current, 1.0 / norm);
+        scale(&mut smoothed, 1.0 / norm);
+        system.multiply(&smoothed, &mut image);
+        add_scaled(&mut image, -norm, &previous);
+        let rayleigh = dot(&smoothed, &image);
+        add_scaled(&mut image, -rayleigh, &current);
+        diagonal.push(rayleigh);
+        (previous, current, image) = (current, image, previous);
+    }
+    let order = diagonal.len();
+    let entry = |row: usize, column: usize| match row.abs_diff(column) {
+        0 => diagonal[row],
+        1 => beside[row.max(column)],
+        _ => 0.0,
+    };
+    let (values, vectors) = dense::symmetric_eigen(faer::Mat::from_fn(order, order, entry).as_ref())?;
+    let residual = |k: usize| (beside[order] * vectors[(order - 1, k)]).abs();
+    Ok([values[0] - residual(0), values[order - 1] + residual(order - 1)])
 }

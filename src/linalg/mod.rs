@@ -5,9 +5,11 @@
 
 mod banded;
 pub mod dense;
+pub mod gauss;
 mod kronecker;
 pub mod krylov;
 mod modes;
+mod partition;
 pub mod point;
 pub mod random;
 mod sparse;
@@ -17,6 +19,7 @@ pub mod vector;
 pub use banded::Banded;
 pub use kronecker::{KroneckerSum, KroneckerTrain};
 pub use modes::ModeProduct;
+pub use partition::Partition;
 pub use point::Point;
 pub use sparse::{Factorization, SparseVector};
 pub use stencil::Stencil;

@@ -1,0 +1,34 @@
+//! A = sensor ∘ evolution.
+
+use super::{Evolution, Sensor, Start};
+use crate::linalg::{NumericalError, SparseVector};
+
+#[derive(Clone, Copy)]
+pub struct ForwardMap<'a> {
+    pub evolution: &'a Evolution,
+    pub sensor: &'a Sensor,
+}
+
+impl ForwardMap<'_> {
+    /// A u, to a relative tolerance.
+    pub fn apply(&self, coefficients: &[f64], tolerance: f64) -> Result<Vec<f64>, NumericalError> {
+        let states = self.evolution.states(coefficients.to_vec(), Start::Coefficients, tolerance)?;
+        let states: Vec<_> = states.into_iter().map(SparseVector::from_dense).collect();
+        Ok(self.sensor.read(&states, 0.0).to_dense(self.sensor.rows()))
+    }
+
+    /// Aᵀ r.
+    pub fn transposed(&self, rows: &[f64], tolerance: f64) -> Result<Vec<f64>, NumericalError> {
+        self.evolution.transposed(self.sensor.spread(rows, self.evolution.schedule.times.len()), tolerance)
+    }
+
+    /// The rows for each of several local initial states, which comes with its tolerance.
+    pub fn responses(
+        &self,
+        initials: &[(&SparseVector, f64)],
+        start: Start,
+    ) -> Result<Vec<SparseVector>, NumericalError> {
+        let floor = 0.01 * initials.iter().map(|(_, tolerance)| *tolerance).fold(1.0, f64::min);
+        self.evolution.local_states(initials, start, |states| self.sensor.read(&states, floor))
+    }
+}

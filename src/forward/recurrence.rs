@@ -1,0 +1,148 @@
+//! Applies Chebyshev series in T = α I + β S⁻¹N, where S and N are combinations of M and K.
+
+use std::sync::Arc;
+
+use super::region::Region;
+use super::series::{Series, Variable};
+use super::system::{Matrix, Solver, Workspace};
+use crate::linalg::{NumericalError, Sense, vector};
+
+pub struct Step {
+    pub variable: Variable,
+    pub numerator: Arc<Matrix>,
+    pub denominator: Arc<Solver>,
+}
+
+/// A stretch of time that one set of Chebyshev vectors covers.
+pub struct Stage {
+    pub step: Arc<Step>,
+    /// One for each state that the stage gives. The next stage goes on from the last of them.
+    pub series: Vec<Series>,
+    /// A stage with one series may run several times in a row.
+    pub repeats: usize,
+    /// Whether its states are wanted, or are only on the way.
+    pub is_observed: bool,
+}
+
+impl Step {
+    /// out ← factor × T v − out, or the same with Tᵀ.
+    fn advance(
+        &self,
+        region: &Region,
+        v: &[f64],
+        factor: f64,
+        out: &mut [f64],
+        pass: &mut Pass<'_>,
+        tolerance: f64,
+    ) -> Result<(), NumericalError> {
+        let [a, b] = &mut pass.buffers;
+        a.resize(v.len(), 0.0);
+        b.resize(v.len(), 0.0);
+        let image = if pass.sense == Sense::Plain {
+            self.numerator.apply(region, v, a, pass.sense, &mut pass.work.scratch);
+            self.denominator.solve(region, a, b, pass.sense, tolerance, pass.work)?;
+            b
+        } else {
+            a.copy_from_slice(v);
+            self.denominator.solve(region, a, b, pass.sense, tolerance, pass.work)?;
+            self.numerator.apply(region, b, a, pass.sense, &mut pass.work.scratch);
+            a
+        };
+        let (offset, slope) = self.variable.affine();
+        vector::update(out, v, |out, v| factor * offset * v - out);
+        vector::add_scaled(out, factor * slope, image);
+        Ok(())
+    }
+}
+
+/// One run through the stages, forwards or transposed.
+pub struct Pass<'a> {
+    pub sense: Sense,
+    pub work: &'a mut Workspace,
+    pub buffers: [Vec<f64>; 2],
+}
+
+impl Stage {
+    /// The degree, and for each k how strongly an error in the k-th vector reaches the result.
+    fn plan(&self, tolerance: f64) -> Vec<f64> {
+        let degree = self.series.iter().map(|series| series.degree_for(tolerance)).max().unwrap_or(0);
+        let size = |k: usize| {
+            self.series
+                .iter()
+                .filter_map(|series| Some(series.coefficients.get(k)?.abs() / series.size))
+                .fold(0.0, f64::max)
+        };
+        // The error grows like Uⱼ, whose mean square over the spectrum is about j.
+        (0..=degree).map(|k| (k..=degree).map(|j| size(j) * ((j - k + 1) as f64).sqrt()).sum()).collect()
+    }
+
+    /// Each series applied to v, by the three-term recurrence. Later vectors matter less, so their solves are looser.
+    pub fn outputs(
+        &self,
+        region: &Region,
+        v: Vec<f64>,
+        tolerance: f64,
+        pass: &mut Pass<'_>,
+    ) -> Result<Vec<Vec<f64>>, NumericalError> {
+        let influence = self.plan(tolerance);
+        let mut sums: Vec<Vec<f64>> = self
+            .series
+            .iter()
+            .map(|series| v.iter().map(|entry| series.coefficients[0] * entry).collect())
+            .collect();
+        let (start_norm, mut older, mut newer) = (vector::norm(&v), vec![0.0; v.len()], v);
+        for (k, influence) in influence.iter().enumerate().skip(1) {
+            self.step.advance(
+                region,
+                &newer,
+                if k == 1 { 1.0 } else { 2.0 },
+                &mut older,
+                pass,
+                tolerance / influence,
+            )?;
+            std::mem::swap(&mut older, &mut newer);
+            for (sum, series) in sums.iter_mut().zip(&self.series) {
+                vector::add_scaled(sum, series.coefficients.get(k).copied().unwrap_or(0.0), &newer);
+            }
+        }
+        // |Tₖ| ≤ 1 on the spectrum, so growth means that a mode lies outside the assumed bounds.
+        let allowed = if self.series[0].is_real { 1e3 * start_norm } else { f64::MAX };
+        if vector::norm(&newer) <= allowed {
+            Ok(sums)
+        } else {
+            Err(NumericalError::NoConvergence("the series in time"))
+        }
+    }
+
+    /// Σ seriesᵢ(Tᵀ) wᵢ, by Clenshaw's recurrence.
+    pub fn gathered(
+        &self,
+        region: &Region,
+        mut weights: Vec<Vec<f64>>,
+        tolerance: f64,
+        pass: &mut Pass<'_>,
+    ) -> Result<Vec<f64>, NumericalError> {
+        if weights.len() == 1 {
+            return Ok(self.outputs(region, weights.remove(0), tolerance, pass)?.remove(0));
+        }
+        let influence = self.plan(tolerance);
+        let (mut older, mut newer) = (vec![0.0; region.size()], vec![0.0; region.size()]);
+        for k in (0..influence.len()).rev() {
+            if let Some(influence) = influence.get(k + 1) {
+                self.step.advance(
+                    region,
+                    &newer,
+                    if k == 0 { 1.0 } else { 2.0 },
+                    &mut older,
+                    pass,
+                    tolerance / influence,
+                )?;
+            }
+            for (weights, series) in weights.iter().zip(&self.series) {
+                vector::add_scaled(&mut older, series.coefficients.get(k).copied().unwrap_or(0.0), weights);
+            }
+            std::mem::swap(&mut older, &mut newer);
+        }
+        Ok(newer)
+    }
+}

@@ -1,0 +1,273 @@
+//! Products and solves with a M + b K on a region.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use super::preconditioner::Preconditioner;
+use super::region::{ABSENT, Region};
+use crate::iga::{AssemblyError, Equation, Extremes, PatchMatrices, Space, assemble};
+use crate::linalg::krylov::{self, Params, Preconditioned};
+use crate::linalg::random::Random;
+use crate::linalg::{Factorization, KroneckerSum, NumericalError, Sense, Stencil};
+
+/// The semi-discrete equation M ẇ + (K + c₀ M) w = 0, patch by patch.
+pub struct Pencil {
+    pub patches: Vec<PatchMatrices>,
+    /// c₀, which leaves the symmetric part of K without negative eigenvalues from growth.
+    pub least_decay: f64,
+    pub extremes: Extremes,
+    pub is_symmetric: bool,
+    /// Products with a matrix, and solves with one, since assembly.
+    pub products: AtomicUsize,
+    pub solves: AtomicUsize,
+}
+
+impl Pencil {
+    pub fn new(space: &Space, equation: &Equation, tolerance: f64) -> Result<Self, AssemblyError> {
+        let extremes = equation.extremes(&space.geometry)?;
+        // The survey may have missed the very least value.
+        let least_decay = extremes.decay[0] - 0.02 * (extremes.decay[1] - extremes.decay[0]);
+        let patches = assemble(space, equation, least_decay, tolerance)?;
+        Ok(Self {
+            patches,
+            least_decay,
+            extremes,
+            is_symmetric: equation.is_symmetric(),
+            products: 0.into(),
+            solves: 0.into(),
+        })
+    }
+}
+
+/// `mass` × M + `stiffness` × K.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Combination {
+    pub mass: f64,
+    pub stiffness: f64,
+}
+
+impl Combination {
+    pub const MASS: Self = Self { mass: 1.0, stiffness: 0.0 };
+    pub const STIFFNESS: Self = Self { mass: 0.0, stiffness: 1.0 };
+}
+
+/// Working space for one thread's products.
+#[derive(Default)]
+pub struct Scratch {
+    pub boxes: [Vec<f64>; 2],
+    pub kernel: Vec<f64>,
+    products: usize,
+}
+
+/// Working space for one thread's solves.
+#[derive(Default)]
+pub struct Workspace {
+    pub scratch: Scratch,
+    krylov: krylov::Workspace,
+    solves: usize,
+}
+
+impl Workspace {
+    /// Adds the work that was done with this space to the pencil's counts.
+    pub fn report(self, pencil: &Pencil) {
+        pencil.products.fetch_add(self.scratch.products, Ordering::Relaxed);
+        pencil.solves.fetch_add(self.solves, Ordering::Relaxed);
+    }
+}
+
+/// One stencil for each piece of a region.
+pub struct Matrix {
+    stencils: Vec<Stencil>,
+    is_symmetric: bool,
+}
+
+impl Matrix {
+    pub fn new(pencil: &Pencil, region: &Region, combination: Combination) -> Result<Self, NumericalError> {
+        let is_symmetric = pencil.is_symmetric || combination.stiffness == 0.0;
+        let stencils = region.pieces.iter().map(|piece| {
+            let PatchMatrices { mass, along, rest, .. } = &pencil.patches[piece.patch];
+            let parts = along
+                .iter()
+                .chain([rest])
+                .map(|part| (combination.stiffness, part))
+                .chain([(combination.mass, mass)]);
+            let zero = KroneckerSum::zero(piece.ranges.clone().map(|range| range.len()), mass.reach());
+            let sum = parts
+                .filter(|(factor, _)| *factor != 0.0)
+                .fold(zero, |sum, (factor, part)| sum.plus(factor, part.restricted(&piece.ranges)));
+            if is_symmetric { Stencil::symmetric(&sum) } else { Stencil::general(&sum) }
+        });
+        Ok(Self { stencils: stencils.collect::<Result<_, _>>()?, is_symmetric })
+    }
+
+    pub fn apply(&self, region: &Region, x: &[f64], y: &mut [f64], sense: Sense, scratch: &mut Scratch) {
+        let sense = if self.is_symmetric { Sense::Plain } else { sense };
+        scratch.products += 1;
+        region.sum_over_pieces(x, y, &mut scratch.boxes, |piece, x, y| {
+            self.stencils[piece].apply(x, y, sense, &mut scratch.kernel)
+        });
+    }
+
+    /// Multiply-adds in one product.
+    pub fn cost(&self) -> usize {
+        self.stencils.iter().map(Stencil::cost).sum()
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.stencils.iter().map(Stencil::bytes).sum()
+    }
+
+    /// The sizes of the diagonal entries of each piece, and their sums over the region.
+    pub fn diagonals(&self, region: &Region) -> (Vec<Vec<f64>>, Vec<f64>) {
+        let sizes =
+            |stencil: &Stencil| stencil.diagonal().into_iter().map(|entry| entry.abs().max(1e-150)).collect();
+        let diagonals: Vec<Vec<f64>> = self.stencils.iter().map(sizes).collect();
+        let mut total = vec![0.0; region.size()];
+        region.pieces.iter().zip(&diagonals).for_each(|(piece, diagonal)| piece.add_to(&mut total, diagonal));
+        (diagonals, total)
+    }
+
+    fn factorized(&self, region: &Region) -> Result<Factorization, NumericalError> {
+        let mut columns = vec![Vec::new(); region.size()];
+        for (piece, stencil) in region.pieces.iter().zip(&self.stencils) {
+            stencil.for_each_entry(|row, column, value| {
+                let (row, column) = (piece.positions[row], piece.positions[column]);
+                if row != ABSENT && column != ABSENT {
+                    columns[column as usize].push((row as usize, value));
+                }
+            });
+        }
+        Factorization::new(columns, self.is_symmetric)
+    }
+}
+
+/// About how many entries each row of a sparse factor would have, if the factor is small enough to compute.
+pub fn factor_width(pencil: &Pencil, region: &Region) -> Option<f64> {
+    let size = region.size() as f64;
+    let degree = pencil.patches[0].mass.reach()[0] as f64;
+    let lengths =
+        || region.pieces.iter().flat_map(|piece| piece.ranges.iter().map(|range| range.len() as f64));
+    let thickness = region
+        .pieces
+        .iter()
+        .map(|piece| piece.ranges.iter().map(|range| range.len()).min().unwrap_or(1))
+        .max()
+        .unwrap_or(1) as f64;
+    let banded =
+        0.7 * degree * size / lengths().fold(size.cbrt(), f64::max) / (region.pieces.len() as f64).cbrt();
+    let dissected = 3.0 * degree * degree * thickness * (1.0 + size / thickness).log2();
+    Some(banded.min(dissected)).filter(|width| size * width <= 4e7)
+}
+
+pub enum Solver {
+    Direct(Factorization),
+    Iterative {
+        matrix: Matrix,
+        preconditioner: Preconditioner,
+        /// A bound on ‖I − P⁻¹A‖, where it was measured.
+        contraction: Option<f64>,
+        is_definite: bool,
+    },
+}
+
+struct Bound<'a> {
+    region: &'a Region,
+    matrix: &'a Matrix,
+    preconditioner: &'a Preconditioner,
+    sense: Sense,
+    scratch: &'a mut Scratch,
+}
+
+impl Preconditioned for Bound<'_> {
+    fn multiply(&mut self, x: &[f64], out: &mut [f64]) {
+        self.matrix.apply(self.region, x, out, self.sense, self.scratch);
+    }
+
+    fn precondition(&mut self, residual: &[f64], out: &mut [f64]) {
+        self.preconditioner.apply(self.region, residual, out, self.scratch);
+    }
+}
+
+impl Solver {
+    pub fn direct(
+        pencil: &Pencil,
+        region: &Region,
+        combination: Combination,
+    ) -> Result<Self, NumericalError> {
+        Ok(Self::Direct(Matrix::new(pencil, region, combination)?.factorized(region)?))
+    }
+
+    /// `least_mass` keeps the preconditioner positive definite where the combination has too little mass.
+    pub fn iterative(
+        pencil: &Pencil,
+        region: &Region,
+        combination: Combination,
+        least_mass: f64,
+    ) -> Result<Self, NumericalError> {
+        let matrix = Matrix::new(pencil, region, combination)?;
+        let model = Combination { mass: combination.mass.max(least_mass), ..combination };
+        let mut preconditioner = Preconditioner::new(pencil, region, &matrix, model)?;
+        let mut contraction = None;
+        if combination.stiffness == 0.0 {
+            let (scratch, sense) = (&mut Scratch::default(), Sense::Plain);
+            let mut system =
+                Bound { region, matrix: &matrix, preconditioner: &preconditioner, sense, scratch };
+            let mut start = Random::new(0).normals(region.size());
+            crate::linalg::vector::update(&mut start, &matrix.diagonals(region).1, |entry, mass| {
+                entry * mass.sqrt()
+            });
+            let [low, high] = krylov::spectral_bounds(&mut system, start, 6)?;
+            let low = low.max(0.01 * high);
+            preconditioner.scale(2.0 / (low + high));
+            contraction = Some(1.5 * (high - low) / (high + low));
+        }
+        Ok(Self::Iterative {
+            is_definite: matrix.is_symmetric && combination.mass >= 0.0,
+            matrix,
+            preconditioner,
+            contraction,
+        })
+    }
+
+    /// x ← A⁻¹ b or A⁻ᵀ b, to a relative tolerance. `right` is overwritten.
+    pub fn solve(
+        &self,
+        region: &Region,
+        right: &mut [f64],
+        x: &mut [f64],
+        sense: Sense,
+        tolerance: f64,
+        work: &mut Workspace,
+    ) -> Result<(), NumericalError> {
+        work.solves += 1;
+        match self {
+            Self::Direct(factorization) => {
+                x.copy_from_slice(right);
+                factorization.solve(x, sense);
+            }
+            Self::Iterative { matrix, preconditioner, contraction, is_definite } => {
+                let mut system = Bound { region, matrix, preconditioner, sense, scratch: &mut work.scratch };
+                let params = Params { tolerance: tolerance.clamp(1e-13, 0.3), most_steps: 3_000 };
+                if *is_definite {
+                    krylov::conjugate_gradients(
+                        &mut system,
+                        right,
+                        x,
+                        params,
+                        *contraction,
+                        &mut work.krylov,
+                    )?;
+                } else {
+                    krylov::bicgstab(&mut system, right, x, params, &mut work.krylov)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn bytes(&self, region: &Region) -> usize {
+        match self {
+            Self::Direct(_) => 2_000 * region.size(),
+            Self::Iterative { matrix, .. } => matrix.bytes(),
+        }
+    }
+}

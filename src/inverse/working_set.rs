@@ -1,0 +1,328 @@
+//! The tuned u update: dense algebra on the few entries that matter.
+//!
+//! The first model is nearly a Lasso, and convex, so any route to its minimiser will do. Each of its
+//! steps looks at Aᵀr, admits the entries that the data pull on most, and minimises over the admitted
+//! set in u and θ together. Later steps are exact IAS steps on that set. At the end Aᵀr shows that no
+//! other entry can leave the foot of its penalty, and gives those entries their small values.
+//! Where the answer is not sparse after all, CGLS on all entries takes over.
+
+use std::collections::{HashMap, HashSet};
+
+use rayon::prelude::*;
+
+use super::active_set::Quadratic;
+use super::hyperprior::Scaling;
+use super::ias::{InnerReport, Stage};
+use super::operator::Response;
+use super::{Cgls, CglsParams, Estimate, InnerSolver, LinearMap, Prior, Projected, Strategy};
+use crate::forward::Start;
+use crate::linalg::{NumericalError, SparseVector, vector};
+
+const MOST_MEMBERS: usize = 1_500;
+const MOST_COLUMN_ENTRIES: usize = 1 << 27;
+/// Aᵀr only has to rank the entries. Peaks this far below the highest wait for a later round.
+const GRADIENT_TOLERANCE: f64 = 3e-3;
+const LOWEST_PEAK: f64 = 0.03;
+
+#[derive(Clone, Copy, Debug)]
+pub struct WorkingSetParams {
+    /// For the columns, and for CGLS should it take over.
+    pub cgls: CglsParams,
+    /// See [`ColumnNorms`](super::ColumnNorms).
+    pub least_norm_for_unit_heat: f64,
+    /// Whether CGLS should finish the answer to its own tolerance.
+    pub polish: bool,
+    /// The number of readings, if the answer only seeds a fit. Data that no sparse state explains then
+    /// ends the search early, where it would otherwise go to CGLS.
+    pub seeds_fit_of: Option<usize>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Search {
+    Open,
+    Complete,
+    /// Stopped at a cap, or because further entries explained little.
+    Abandoned,
+    HandedOver,
+}
+
+pub struct WorkingSet<'a> {
+    operator: &'a Projected<'a>,
+    data: &'a [f64],
+    prior: &'a Prior,
+    scaling: Scaling,
+    params: WorkingSetParams,
+    neighbours: &'a (dyn Fn(usize) -> Vec<usize> + Sync),
+    cgls: Cgls<'a>,
+    search: Search,
+    members: Vec<usize>,
+    positions: HashMap<usize, usize>,
+    /// Members whose neighbours have been looked at.
+    expanded: HashSet<usize>,
+    columns: Vec<Response>,
+    gram: Vec<Vec<f64>>,
+    right: Vec<f64>,
+    values: Vec<f64>,
+    residual: Vec<f64>,
+}
+
+impl<'a> WorkingSet<'a> {
+    pub fn new(
+        operator: &'a Projected<'a>,
+        data: &'a [f64],
+        prior: &'a Prior,
+        neighbours: &'a (dyn Fn(usize) -> Vec<usize> + Sync),
+        params: WorkingSetParams,
+    ) -> Self {
+        let [first, second] = prior.models;
+        let is_sparse = match prior.strategy {
+            Strategy::Plain => true,
+            Strategy::GlobalHybrid { .. } => second.r <= 1.0,
+            Strategy::LocalHybrid | Strategy::LeastSquares => false,
+        };
+        let applies =
+            is_sparse && first.r == 1.0 && first.eta() <= 2e-3 && params.cgls.stop_early_at.is_none();
+        Self {
+            operator,
+            data,
+            prior,
+            scaling: prior.scaling(operator.unknowns()),
+            params,
+            neighbours,
+            cgls: Cgls::new(operator, data, params.cgls),
+            search: if applies { Search::Open } else { Search::HandedOver },
+            members: Vec::new(),
+            positions: HashMap::new(),
+            expanded: HashSet::new(),
+            columns: Vec::new(),
+            gram: Vec::new(),
+            right: Vec::new(),
+            values: Vec::new(),
+            residual: data.to_vec(),
+        }
+    }
+
+    /// The pull of the data that a model withstands at an entry.
+    fn barrier(&self, model: usize) -> impl Fn(f64) -> f64 + use<> {
+        let (barrier, scaling) = (self.prior.models[model].barrier(), self.scaling);
+        move |norm| barrier / scaling.of(model, norm).sqrt()
+    }
+
+    /// Aᵀr, without what cannot move an entry.
+    fn pulls(&self, state: &Estimate) -> Result<Vec<f64>, NumericalError> {
+        let mut pulls = self.operator.transposed(&self.residual, GRADIENT_TOLERANCE)?;
+        let least = if self.prior.nonnegative { 0.0 } else { f64::MIN };
+        vector::update(
+            &mut pulls,
+            &state.variances,
+            |pull, variance| if variance > 0.0 { pull.max(least) } else { 0.0 },
+        );
+        self.members.iter().for_each(|&j| pulls[j] = 0.0);
+        Ok(pulls)
+    }
+
+    /// Entries whose pull is a peak, exceeds the model's barrier, and is at least `significance` noise units.
+    fn peaks(&self, state: &Estimate, pulls: &[f64], model: usize, significance: f64) -> Vec<usize> {
+        let barrier = self.barrier(model);
+        let score = |j: usize| pulls[j].abs() / state.norms[j];
+        let violates = |&j: &usize| {
+            score(j) > significance && pulls[j].abs() > (1.0 + GRADIENT_TOLERANCE) * barrier(state.norms[j])
+        };
+        let violators: Vec<usize> = (0..pulls.len()).filter(violates).collect();
+        let lowest = LOWEST_PEAK * violators.iter().map(|&j| score(j)).fold(0.0, f64::max);
+        let is_peak = |&j: &usize| {
+            score(j) >= lowest && (self.neighbours)(j).iter().all(|i| score(*i) <= score(j) || !violates(i))
+        };
+        let mut peaks: Vec<usize> = violators.into_par_iter().with_min_len(2_000).filter(is_peak).collect();
+        peaks.sort_by(|&a, &b| score(b).total_cmp(&score(a)));
+        peaks
+    }
+
+    /// Entries beside the strong members that exceed the first model's barrier. Their columns are so like
+    /// the members' that a small pull can still mean a source in the wrong place.
+    fn beside_members(&mut self, state: &Estimate, pulls: &[f64], significance: f64) -> Vec<usize> {
+        let (barrier, mut found) = (self.barrier(0), Vec::new());
+        for (&j, value) in self
+            .members
+            .iter()
+            .zip(&self.values)
+            .filter(|(j, value)| value.abs() * state.norms[**j] > significance)
+        {
+            let around = (self.neighbours)(j);
+            let leads = around
+                .iter()
+                .filter_map(|i| self.positions.get(i))
+                .all(|&k| self.values[k].abs() <= 2.0 * value.abs());
+            if leads && self.expanded.insert(j) {
+                found.extend(around.into_iter().filter(|&i| pulls[i].abs() > barrier(state.norms[i])));
+            }
+        }
+        found
+    }
+
+    /// Adds entries with their columns. False if there is no room for all of them.
+    fn admit(&mut self, state: &mut Estimate, entries: Vec<usize>) -> Result<bool, NumericalError> {
+        let stored: usize = self.columns.iter().map(|column| column.rows.values().len()).sum();
+        let each =
+            if self.columns.is_empty() { self.data.len().min(1 << 18) } else { stored / self.columns.len() };
+        let room = MOST_MEMBERS.min(MOST_COLUMN_ENTRIES / each.max(1)).saturating_sub(self.members.len());
+        let mut seen = HashSet::new();
+        let mut entries: Vec<usize> = entries.into_iter().filter(|&j| seen.insert(j)).collect();
+        let fits = entries.len() <= room;
+        if !fits && self.params.seeds_fit_of.is_none() {
+            return Ok(false);
+        }
+        entries.truncate(room);
+        let units: Vec<_> = entries.iter().map(|&j| SparseVector::from_entries([(j, 1.0)])).collect();
+        let initials: Vec<_> = units.iter().map(|unit| (unit, self.params.cgls.operator_tolerance)).collect();
+        self.columns.extend(self.operator.responses(&initials, Start::Coefficients)?);
+        let columns = &self.columns;
+        let row = |k: usize| columns[..=k].iter().map(|other| other.dot(&columns[k])).collect::<Vec<f64>>();
+        self.gram.par_extend((self.members.len()..columns.len()).into_par_iter().with_min_len(4).map(row));
+        for j in entries {
+            let k = self.members.len();
+            let least = self.params.least_norm_for_unit_heat * self.operator.map.evolution.heats[j];
+            state.norms[j] = self.gram[k][k].max(1e-200).sqrt().max(least);
+            self.right.push(columns[k].rows.dot_dense(self.data));
+            self.positions.insert(j, k);
+            self.members.push(j);
+            self.values.push(0.0);
+        }
+        Ok(fits)
+    }
+
+    fn minimise(&mut self, ridges: &[f64], thresholds: &[f64]) -> usize {
+        let problem = Quadratic {
+            gram: &self.gram,
+            right: &self.right,
+            ridges,
+            thresholds,
+            nonnegative: self.prior.nonnegative,
+        };
+        let solves = problem.minimise(&mut self.values);
+        self.residual = self.operator.residual(self.data, self.values.iter().copied().zip(&self.columns));
+        solves
+    }
+
+    /// One round of the search in the first model. Returns the number of dense solves.
+    fn widen(&mut self, state: &mut Estimate) -> Result<usize, NumericalError> {
+        // Before a second model, an entry that noise alone could have pulled on need not be admitted.
+        let noise_peak = (2.0 * (state.u.len().max(3) as f64).ln()).sqrt();
+        let pulls = self.pulls(state)?;
+        let mut entries = self.peaks(
+            state,
+            &pulls,
+            0,
+            if self.prior.strategy == Strategy::Plain { 0.0 } else { noise_peak },
+        );
+        entries.extend(self.beside_members(state, &pulls, noise_peak));
+        if entries.is_empty() {
+            self.search = Search::Complete;
+            return Ok(0);
+        }
+        if !self.admit(state, entries)? {
+            self.search =
+                if self.params.seeds_fit_of.is_some() { Search::Abandoned } else { Search::HandedOver };
+        }
+        let before = vector::dot(&self.residual, &self.residual);
+        let thresholds: Vec<f64> =
+            self.members.iter().map(|&j| state.norms[j]).map(self.barrier(0)).collect();
+        let solves = self.minimise(&vec![0.0; thresholds.len()], &thresholds);
+        let after = vector::dot(&self.residual, &self.residual);
+        if self
+            .params
+            .seeds_fit_of
+            .is_some_and(|readings| before - after < 0.03 * (after - 1.2 * readings as f64))
+        {
+            self.search = Search::Abandoned;
+        }
+        Ok(solves)
+    }
+
+    /// Gives the other entries the values at which their penalty balances the pull. False if those act
+    /// back on the residual too strongly for one such step to be the answer.
+    fn add_small_entries(
+        &self,
+        state: &mut Estimate,
+        pulls: &[f64],
+        model: usize,
+        report: &mut InnerReport,
+    ) -> Result<bool, NumericalError> {
+        let (hypermodel, scaling) = (self.prior.models[model], self.scaling);
+        let floor = hypermodel.floor();
+        let balanced = |(&pull, &norm): (&f64, &f64)| {
+            let scale = scaling.of(model, norm);
+            (0..3).fold(scale * floor * pull, |u, _| scale * hypermodel.variance(u * u / scale) * pull)
+        };
+        let small: Vec<f64> = pulls.iter().zip(&state.norms).map(balanced).collect();
+        let (gain, image) = (vector::dot(&small, pulls), self.operator.apply(&small, 0.03)?);
+        if gain > 0.0 {
+            let feedback = vector::dot(&image, &image) / gain;
+            vector::add_scaled(&mut state.u, 1.0 / (1.0 + feedback), &small);
+            let mut residual = self.residual.clone();
+            vector::add_scaled(&mut residual, -1.0 / (1.0 + feedback), &image);
+            report.residual = vector::norm(&residual);
+            return Ok(feedback < 0.05);
+        }
+        Ok(true)
+    }
+}
+
+impl InnerSolver for WorkingSet<'_> {
+    fn solve(&mut self, state: &mut Estimate, stage: Stage) -> Result<InnerReport, NumericalError> {
+        let mut iterations = 0;
+        match self.search {
+            Search::HandedOver => return self.cgls.solve(state, stage),
+            Search::Open => {
+                iterations += self.widen(state)?;
+                // No later step would finish the search.
+                while self.search == Search::Open && (stage != Stage::First || state.steps >= 10) {
+                    iterations += self.widen(state)?;
+                }
+                if self.search == Search::HandedOver {
+                    return self.cgls.solve(state, stage);
+                }
+            }
+            Search::Complete | Search::Abandoned => {
+                let ridges: Vec<f64> = self.members.iter().map(|&j| 1.0 / state.variances[j]).collect();
+                iterations += self.minimise(&ridges, &vec![0.0; ridges.len()]);
+            }
+        }
+        self.members.iter().zip(&self.values).for_each(|(&j, &value)| state.u[j] = value);
+        Ok(InnerReport { iterations, residual: vector::norm(&self.residual), ..InnerReport::default() })
+    }
+
+    fn confirm(&mut self, state: &mut Estimate, report: &mut InnerReport) -> Result<bool, NumericalError> {
+        match self.search {
+            Search::Open => return Ok(false),
+            Search::Abandoned | Search::HandedOver => return Ok(true),
+            Search::Complete => {}
+        }
+        let (model, pulls) = (usize::from(self.prior.strategy != Strategy::Plain), self.pulls(state)?);
+        let violators = self.peaks(state, &pulls, model, 0.0);
+        if violators.is_empty() {
+            let is_final = self.add_small_entries(state, &pulls, model, report)? && !self.params.polish;
+            self.search = if is_final { Search::Complete } else { Search::HandedOver };
+            return Ok(is_final);
+        }
+        let known = self.members.len();
+        if !self.admit(state, violators)? {
+            self.search =
+                if self.params.seeds_fit_of.is_some() { Search::Abandoned } else { Search::HandedOver };
+        }
+        // From the foot of its penalty an entry would need many steps to grow. Start it part of the way up.
+        let barrier = self.barrier(model);
+        for (k, &j) in self.members.iter().enumerate().skip(known) {
+            let excess = (pulls[j].abs() - barrier(state.norms[j])).max(0.0);
+            self.values[k] = pulls[j].signum() * excess / (2.0 * state.norms[j].powi(2));
+            state.u[j] = self.values[k];
+        }
+        self.residual = self.operator.residual(self.data, self.values.iter().copied().zip(&self.columns));
+        report.residual = vector::norm(&self.residual);
+        Ok(false)
+    }
+
+    fn residual(&mut self, u: &[f64]) -> Result<f64, NumericalError> {
+        self.cgls.residual(u)
+    }
+}

@@ -1,0 +1,321 @@
+//! A part: checked patches, how they are joined, and where a point lies in them.
+
+use super::locate::{CellTree, descend};
+use super::plane::Plane;
+use super::topology::Topology;
+use super::{Cell, Interface, Jet, Patch, PatchData, Place, Side, folds};
+use crate::linalg::gauss::GaussRule;
+use crate::linalg::point::{self, Point};
+
+/// Files round their numbers. Points this close, relative to a patch's size, are one point.
+const ROUNDING: f64 = 1e-4;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct GeometryError {
+    pub patch: Option<usize>,
+    /// The field of the patch's data, or "".
+    pub field: &'static str,
+    pub message: String,
+}
+
+impl GeometryError {
+    fn whole(message: String) -> Self {
+        Self { patch: None, field: "", message }
+    }
+}
+
+pub struct Geometry {
+    patches: Vec<Patch>,
+    /// The sign of det J in each patch.
+    handedness: Vec<f64>,
+    /// The distance within which points of each patch are one.
+    tolerances: Vec<f64>,
+    topology: Topology,
+    cells: CellTree,
+    plane: Option<Plane>,
+    /// The diagonal of the bounding box.
+    size: f64,
+}
+
+impl Geometry {
+    /// The patch of a box with one corner at `corner` and these edges.
+    pub fn parallelepiped(corner: &[f64], edges: &[Vec<f64>]) -> PatchData {
+        let dimension = edges.len();
+        let vertex = |bits: usize| -> Vec<f64> {
+            let taken = || edges.iter().enumerate().filter(move |(d, _)| bits >> d & 1 == 1);
+            corner
+                .iter()
+                .enumerate()
+                .map(|(axis, x)| x + taken().map(|(_, edge)| edge[axis]).sum::<f64>())
+                .collect()
+        };
+        let (degrees, knots) = (vec![1; dimension], vec![vec![0.0, 0.0, 1.0, 1.0]; dimension]);
+        PatchData { degrees, knots, control_points: (0..1 << dimension).map(vertex).collect(), weights: None }
+    }
+
+    /// The patch of a box with one corner at the origin.
+    pub fn cuboid(lengths: &[f64]) -> PatchData {
+        let edge =
+            |d: usize| (0..lengths.len()).map(|axis| if axis == d { lengths[d] } else { 0.0 }).collect();
+        Self::parallelepiped(&vec![0.0; lengths.len()], &(0..lengths.len()).map(edge).collect::<Vec<_>>())
+    }
+
+    /// Checks each patch, scales it, and finds the interfaces. See also [`Self::contacts`].
+    pub fn new(data: &[PatchData], scale: f64) -> Result<Self, GeometryError> {
+        let in_patch =
+            |patch: usize| move |(field, message)| GeometryError { patch: Some(patch), field, message };
+        let bases = data
+            .iter()
+            .enumerate()
+            .map(|(number, data)| Patch::checked_bases(data).map_err(in_patch(number)));
+        let bases = bases.collect::<Result<Vec<_>, _>>()?;
+        let dimension = data
+            .first()
+            .ok_or(GeometryError::whole("there must be at least one patch".into()))?
+            .degrees
+            .len();
+        if let Some(other) = data.iter().position(|data| data.degrees.len() != dimension) {
+            return Err(in_patch(other)((
+                "degrees",
+                "surfaces and volumes are mixed; keep only the part's own patches".into(),
+            )));
+        }
+        let scaled = |data: &PatchData| {
+            data.control_points.iter().map(|x| point::scaled(scale, point::padded(x))).collect()
+        };
+        let mut nets: Vec<Vec<Point>> = data.iter().map(scaled).collect();
+        let diagonal = |net: &[Point]| {
+            let [low, high] = point::bounds(net.iter().copied());
+            point::distance(low, high)
+        };
+        let all_points = nets.concat();
+        let size = diagonal(&all_points);
+        if !(1e-20..1e20).contains(&size) || all_points.iter().any(|&x| point::length(x) > 1e10 * size) {
+            let message = format!(
+                "the part's size, {}, is too small or too large to compute with",
+                point::rounded(size)
+            );
+            return Err(GeometryError::whole(message));
+        }
+        let plane = match dimension {
+            2 => Some(Plane::through(&all_points).ok_or_else(|| {
+                let message = "the surface is a curved shell; give a solid with the wall's thickness, or the flat sheet";
+                GeometryError::whole(message.into())
+            })?),
+            _ => None,
+        };
+        if let Some(plane) = &plane {
+            nets.iter_mut().flatten().for_each(|x| *x = point::padded(&plane.coordinates(*x)[..2]));
+        }
+
+        let (mut patches, mut handedness, mut tolerances) = (Vec::new(), Vec::new(), Vec::new());
+        for (number, (bases, net)) in bases.into_iter().zip(&nets).enumerate() {
+            let patch = Patch::new(bases, net, data[number].weights.as_deref());
+            handedness.push(
+                folds::handedness(&patch, diagonal(net))
+                    .map_err(|why| in_patch(number)(("control_points", why)))?,
+            );
+            // The two faces of a foil are close, and still not joined.
+            let mut spans = [0.0_f64; 3];
+            patch.survey(|_, jet| {
+                (0..3).for_each(|d| spans[d] = spans[d].max(point::length(jet.tangents[d])))
+            });
+            tolerances.push(
+                spans[..dimension]
+                    .iter()
+                    .fold(ROUNDING * diagonal(net), |least, span| least.min(0.01 * span)),
+            );
+            patches.push(patch);
+        }
+        let (topology, cells) = (Topology::new(&patches, &tolerances), CellTree::new(&patches));
+        Ok(Self { patches, handedness, tolerances, topology, cells, plane, size })
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.patches[0].dimension()
+    }
+
+    pub fn patches(&self) -> &[Patch] {
+        &self.patches
+    }
+
+    pub fn interfaces(&self) -> &[Interface] {
+        &self.topology.interfaces
+    }
+
+    pub fn collapsed(&self) -> &[(Side, usize)] {
+        &self.topology.collapsed
+    }
+
+    pub fn outer_sides(&self) -> &[Side] {
+        &self.topology.outer
+    }
+
+    /// The diagonal of the box around the control points.
+    pub fn size(&self) -> f64 {
+        self.size
+    }
+
+    pub fn jet(&self, place: Place) -> Jet {
+        self.patches[place.patch].jet(place.parameter)
+    }
+
+    /// A user's point in the part's coordinates. Off the plane of a 2D part, the third is not zero.
+    pub fn point(&self, coordinates: &[f64]) -> Point {
+        match &self.plane {
+            Some(plane) if coordinates.len() == 3 => plane.coordinates(point::padded(coordinates)),
+            _ => point::padded(coordinates),
+        }
+    }
+
+    /// The outward unit normal of a side, unless the map is singular there.
+    pub fn normal(&self, side: Side, parameter: Point) -> Option<Point> {
+        let sign = self.handedness[side.patch] * if side.upper { 1.0 } else { -1.0 };
+        point::unit(point::scaled(sign, self.patches[side.patch].jet(parameter).cofactor(side.direction)))
+    }
+
+    /// The cells that may come within `radius` of a point.
+    pub fn cells_near(&self, centre: Point, radius: f64) -> Vec<Cell> {
+        self.cells.near(centre, radius)
+    }
+
+    fn descend(&self, within: &Cell, start: Point, target: Point) -> (Place, f64) {
+        let enough = 1e-11 * self.size + 1e-15 * point::length(target);
+        let (parameter, distance) = descend(&self.patches[within.patch], within, start, target, enough);
+        (Place { patch: within.patch, parameter }, distance)
+    }
+
+    /// The nearest place and its distance, if that is within `reach`.
+    fn nearest_within(&self, target: Point, reach: f64) -> Option<(Place, f64)> {
+        let mut best: Option<(Place, f64)> = None;
+        for cell in self.cells.near(target, reach) {
+            let found = self.descend(&Cell::whole(cell.patch), cell.middle(), target);
+            if found.1 <= best.map_or(reach, |best| best.1) {
+                best = Some(found);
+            }
+            if found.1 <= 1e-9 * self.size {
+                break;
+            }
+        }
+        best
+    }
+
+    /// Where a point lies, if it is in the part or on a side up to rounding. A nearby `hint` saves the search.
+    pub fn locate(&self, target: Point, hint: Option<Place>) -> Option<Place> {
+        if !target.iter().all(|x| x.abs() < 1e11 * self.size) {
+            return None;
+        }
+        let hinted = hint.map(|hint| self.descend(&Cell::whole(hint.patch), hint.parameter, target));
+        let found = hinted.filter(|(_, distance)| *distance <= 1e-9 * self.size);
+        found.or_else(|| self.nearest_within(target, 2.0 * ROUNDING * self.size)).map(|(place, _)| place)
+    }
+
+    /// The place nearest to a finite point, and its distance: on one of `sides`, or anywhere if there are none.
+    pub fn nearest(&self, target: Point, sides: &[Side]) -> (Place, f64) {
+        let mut best = (Place { patch: 0, parameter: [0.5; 3] }, f64::INFINITY);
+        let mut searches = 0;
+        for (cell, bound) in self.cells.by_distance(target) {
+            if bound >= best.1 || best.1 <= 1e-9 * self.size || searches > 100 {
+                break;
+            }
+            let anywhere = sides.is_empty().then(|| Cell::whole(cell.patch));
+            for within in
+                sides.iter().map(|side| side.cell()).filter(|side| side.meets(&cell)).chain(anywhere)
+            {
+                let found = self.descend(&within, cell.middle(), target);
+                best = if found.1 < best.1 { found } else { best };
+                searches += 1;
+            }
+        }
+        best
+    }
+
+    /// The area or the volume.
+    pub fn measure(&self) -> f64 {
+        let mut sum = 0.0;
+        for patch in &self.patches {
+            let ends = patch.cell_ends();
+            let rules =
+                [0, 1, 2].map(|d| GaussRule::new(patch.bases[d].degree().min(5) + 3).composite(&ends[d]));
+            patch.for_each_jet([&rules[0].0, &rules[1].0, &rules[2].0], |[i, j, k], jet| {
+                sum += rules[0].1[i] * rules[1].1[j] * rules[2].1[k] * jet.determinant().abs();
+            });
+        }
+        sum
+    }
+
+    /// The least and the largest value of direction · x over the part.
+    pub fn extent(&self, direction: Point) -> [f64; 2] {
+        let least = |sign: f64| {
+            let height = |jet: &Jet| sign * point::dot(direction, jet.position);
+            let in_patch = |patch: &Patch| {
+                let mut lowest = (f64::INFINITY, [0.0; 3]);
+                patch.survey(|parameter, jet| {
+                    lowest = if height(&jet) < lowest.0 { (height(&jet), parameter) } else { lowest }
+                });
+                patch.minimise(lowest.1, height).1
+            };
+            sign * self.patches.iter().map(in_patch).fold(f64::INFINITY, f64::min) + 0.0
+        };
+        [least(1.0), least(-1.0)]
+    }
+
+    /// Refuses patches that touch or overlap without being joined, which would act as a hidden insulating
+    /// wall. Returns the doubtful points that a user should hear of, each with a warning code.
+    pub fn contacts(&self) -> Result<Vec<(&'static str, String)>, GeometryError> {
+        let mut notes: Vec<_> =
+            self.plane.iter().filter_map(Plane::note).map(|note| ("coordinates_changed", note)).collect();
+        for interface in self.interfaces() {
+            let ([own, other], parameter) = (interface.sides, [0.41, 0.43, 0.47]);
+            let parameter = own.cell().clamp(parameter);
+            let normals = self.normal(own, parameter).zip(self.normal(other, interface.across(parameter)));
+            if normals.is_some_and(|(a, b)| point::dot(a, b) > 0.0) {
+                return Err(GeometryError::whole(format!(
+                    "{own} and {other} coincide, with both patches on the same side: they overlap"
+                )));
+            }
+        }
+        for &side in self.outer_sides() {
+            let samples = side.samples(&self.patches[side.patch]);
+            let material_at = |parameter: Point, gap: f64| {
+                let position = self.patches[side.patch].jet(parameter).position;
+                let beyond =
+                    point::moved(position, gap * self.tolerances[side.patch], self.normal(side, parameter)?);
+                Some((
+                    self.nearest_within(beyond, 0.1 * self.tolerances[side.patch])?.0.patch,
+                    point::written(position, self.dimension()),
+                ))
+            };
+            if let Some((other, position)) = samples.iter().find_map(|&parameter| material_at(parameter, 2.0))
+            {
+                return Err(GeometryError::whole(format!(
+                    "{side} touches or overlaps patch {other} at {position}, and cannot be joined to it. Patches must meet in \
+                     whole sides that are parametrised alike: split the larger patch there, or rebuild the two from one curve or face"
+                )));
+            }
+            let few = || samples.iter().step_by(samples.len().div_ceil(6));
+            let near: Vec<_> = few().filter_map(|&parameter| material_at(parameter, 30.0)).collect();
+            if let Some((other, position)) = near.first().filter(|_| 2 * near.len() >= few().count()) {
+                let message = format!(
+                    "A narrow gap lies between {side} and patch {other}, as at {position}. No heat crosses it: close it unless it is real."
+                );
+                notes.push(("narrow_gap", message));
+            }
+        }
+        let mut pieces = crate::linalg::Partition::new(self.patches.len());
+        self.interfaces()
+            .iter()
+            .for_each(|interface| pieces.join(interface.sides[0].patch, interface.sides[1].patch));
+        let count = (0..self.patches.len()).filter(|&patch| pieces.leader(patch) == patch).count();
+        if count > 1 {
+            notes.push((
+                "separate_pieces",
+                format!(
+                    "The part falls into {count} pieces that share no side, so no heat passes between them."
+                ),
+            ));
+        }
+        notes.truncate(10);
+        Ok(notes)
+    }
+}
