@@ -8,7 +8,7 @@ use crate::pipeline::{self, result::Source};
 
 pub async fn show(client: &Client, url: &str) -> Result<(), Exit> {
     print(&format!("retroheat is listening on {url}. Submitting the built-in example.\n"));
-    let made = tokio::task::spawn_blocking(example).await;
+    let made = tokio::task::spawn_blocking(pipeline::demo).await;
     let (inputs, truth) = made.map_err(|error| Exit::trouble("cannot make the example", error))?;
     let mut display = Display::lines();
     let job = client.submit(&inputs, &mut display).await?;
@@ -18,17 +18,6 @@ pub async fn show(client: &Client, url: &str) -> Result<(), Exit> {
     print(&format!("The result:  {url}/v1/jobs/{}/result\nThe API:     {url}/docs", job.id));
     print("The server keeps running; Ctrl-C stops it.");
     Ok(())
-}
-
-fn example() -> (pipeline::Inputs, Vec<Source>) {
-    let spec = serde_json::json!({
-        "kind": "simulate",
-        "geometry": {"box": [1, 1]},
-        "model": {"diffusivity": 0.01, "end_time": 1},
-        "initial": {"sources": [{"position": [0.3, 0.6], "heat": 1, "width": 0.05}]},
-    });
-    let truth = serde_json::from_value(spec["initial"]["sources"].clone()).unwrap_or_default();
-    (pipeline::Inputs { spec: spec.to_string().into(), ..Default::default() }, truth)
 }
 
 /// Each true source beside the nearest that was found, and then any that were found besides.

@@ -198,7 +198,8 @@ impl Drafter<'_> {
                 });
                 let shift = known.unwrap_or(duration / 18.0);
                 let function = |rate| scheme.complex_amplification(rate + self.pencil.least_decay, duration);
-                let series = vec![Series::around_parabola(function, shift, rate, self.finest.max(1e-9))?];
+                let series =
+                    vec![Series::around_parabola(function, shift, rate, (300.0 * self.finest).max(1e-9))?];
                 let variable = Variable::Shifted { shift, largest: f64::INFINITY };
                 drafts.push(Draft { variable, series, repeats: repeats as usize, is_observed: false });
             }

@@ -24,8 +24,7 @@ pub struct Pencil {
 impl Pencil {
     pub fn new(space: &Space, equation: &Equation, tolerance: f64) -> Result<Self, AssemblyError> {
         let extremes = equation.extremes(&space.geometry)?;
-        // The survey may have missed the very least value.
-        let least_decay = extremes.decay[0] - 0.02 * (extremes.decay[1] - extremes.decay[0]);
+        let least_decay = extremes.least_decay();
         let patches = assemble(space, equation, least_decay, tolerance)?;
         Ok(Self {
             patches,

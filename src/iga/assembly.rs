@@ -32,6 +32,11 @@ pub struct PatchMatrices {
 }
 
 impl PatchMatrices {
+    /// The tensor-train ranks in which K is kept.
+    pub fn stiffness_ranks(&self) -> [usize; 2] {
+        [0, 1].map(|bond| self.along.iter().chain([&self.rest]).map(|part| part.ranks()[bond]).sum())
+    }
+
     pub fn stiffness(&self) -> KroneckerSum {
         self.along.iter().fold(self.rest.clone(), |sum, part| sum.plus(1.0, part.clone()))
     }

@@ -37,6 +37,13 @@ pub struct Extremes {
     pub advection_rate: f64,
 }
 
+impl Extremes {
+    /// A lower bound on c, with a margin for what the survey may have missed.
+    pub fn least_decay(&self) -> f64 {
+        self.decay[0] - 0.02 * (self.decay[1] - self.decay[0])
+    }
+}
+
 /// Beyond this size products of coefficients overflow.
 const LARGEST: f64 = 1e40;
 

@@ -128,6 +128,11 @@ impl Mesh {
         Ok(mesh)
     }
 
+    pub fn of_elements(geometry: &Geometry, degree: usize, length: f64, angle: f64) -> Self {
+        Self::new(geometry, degree, &Resolution::Elements { length, angle })
+            .expect("only a size can be ruled out")
+    }
+
     pub fn degree(&self) -> usize {
         self.degree
     }

@@ -167,6 +167,15 @@ impl Space {
         anchors
     }
 
+    /// The Greville points of every patch.
+    pub fn greville_places(&self) -> impl Iterator<Item = Place> {
+        self.patches.iter().enumerate().flat_map(|(patch, own)| {
+            let axes = own.bases.each_ref().map(Basis::greville);
+            indices(&whole(own.shape))
+                .map(move |index| Place { patch, parameter: [0, 1, 2].map(|d| axes[d][index[d]]) })
+        })
+    }
+
     /// The functions next to a free one, diagonally too, in every patch that holds it.
     pub fn neighbours(&self) -> impl Fn(usize) -> Vec<usize> {
         // Only glued functions have more than one home.

@@ -14,6 +14,7 @@ mod hyperprior;
 mod ias;
 mod least_squares;
 mod operator;
+pub mod screening;
 mod sensitivity;
 #[cfg(test)]
 mod tests;

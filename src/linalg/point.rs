@@ -37,6 +37,13 @@ pub fn unit(a: Point) -> Option<Point> {
     (size > 0.0 && size.is_finite()).then(|| scaled(1.0 / size, a))
 }
 
+/// The unit normal of the plane that some vectors span, if they span one. Check that they all lie in it.
+pub fn spanning_normal<I: Iterator<Item = Point>>(vectors: impl Fn() -> I) -> Option<Point> {
+    let by_length = |a: &Point, b: &Point| length(*a).total_cmp(&length(*b));
+    let longest = vectors().max_by(by_length)?;
+    unit(vectors().map(|other| cross(longest, other)).max_by(by_length)?)
+}
+
 /// Fills missing coordinates with 0.
 pub fn padded(coordinates: &[f64]) -> Point {
     std::array::from_fn(|axis| coordinates.get(axis).copied().unwrap_or(0.0))

@@ -3,8 +3,10 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::check::uploaded_geometry;
 use super::result::Warning;
 use super::{Limits, Refusal};
+use crate::formats::{FileSummary, read_observation};
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct GeometrySummary {
@@ -28,15 +30,41 @@ pub struct ObservationSummary {
     pub shape: Vec<usize>,
     /// The names of a table's columns.
     pub columns: Vec<String>,
-    pub min: f64,
-    pub max: f64,
+    /// Of the value cells; `null` if there are none.
+    pub min: Option<f64>,
+    pub max: Option<f64>,
     pub warnings: Vec<Warning>,
 }
 
-pub fn inspect_geometry(_file: &[u8], _limits: &Limits) -> Result<GeometrySummary, Refusal> {
-    Err(Refusal::file("geometry", "this build reads no geometry files"))
+pub fn inspect_geometry(file: &[u8], limits: &Limits) -> Result<GeometrySummary, Refusal> {
+    let (geometry, format, mut warnings) = uploaded_geometry(file, 1.0, limits)?;
+    // The shape itself was understood, so what would stop a job is shown beside it.
+    match geometry.contacts() {
+        Ok(notes) => warnings.extend(notes.into_iter().map(|(code, message)| Warning::new(code, message))),
+        Err(error) => warnings.push(Warning::new(
+            "cannot_join",
+            format!("A job on this geometry is refused: {}.", error.message),
+        )),
+    }
+    let dimension = geometry.dimension();
+    let extents: Vec<_> =
+        (0..dimension).map(|axis| geometry.extent(std::array::from_fn(|d| f64::from(d == axis)))).collect();
+    Ok(GeometrySummary {
+        format: format.into(),
+        dimension,
+        patches: geometry.patches().len(),
+        measure: geometry.measure(),
+        bounds: (0..2).map(|end| extents.iter().map(|extent| extent[end]).collect()).collect(),
+        interfaces: geometry.interfaces().len(),
+        warnings,
+    })
 }
 
-pub fn inspect_observation(_file: &[u8], _limits: &Limits) -> Result<ObservationSummary, Refusal> {
-    Err(Refusal::file("observation", "this build reads no observation files"))
+pub fn inspect_observation(file: &[u8], limits: &Limits) -> Result<ObservationSummary, Refusal> {
+    let file = read_observation(file, &limits.for_files())
+        .map_err(|error| Refusal::unreadable("observation", error))?;
+    let FileSummary { layout, shape, columns, min, max } = file.summary();
+    let [min, max] = [min, max].map(|value| Some(value).filter(|value| value.is_finite()));
+    let warnings = file.notes.into_iter().map(Warning::from).collect();
+    Ok(ObservationSummary { layout: layout.into(), shape, columns, min, max, warnings })
 }

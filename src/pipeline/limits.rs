@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::formats::ReadLimits;
+
 /// Each field is named after its flag: `max_unknowns` is `--max-unknowns`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Limits {
@@ -32,5 +34,12 @@ impl Default for Limits {
             max_decompressed_bytes: 1 << 30,
             max_job_memory_bytes: 16 << 30,
         }
+    }
+}
+
+impl Limits {
+    pub(super) fn for_files(&self) -> ReadLimits {
+        let Self { max_patches, max_readings, max_nesting, max_decompressed_bytes, .. } = *self;
+        ReadLimits { max_patches, max_readings, max_nesting, max_decompressed_bytes }
     }
 }

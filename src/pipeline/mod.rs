@@ -1,14 +1,32 @@
 //! From a spec and its uploads to a result: [`prepare`], then [`run`].
 
+mod check;
+mod demo;
+mod diagnosis;
+mod discrete;
 mod inspect;
 mod limits;
+mod meshing;
+mod method;
+mod output;
+mod problem;
 mod progress;
+mod readings;
+mod reconstruct;
+mod refit;
 mod refusal;
 pub mod result;
+mod simulate;
 pub mod spec;
+#[cfg(test)]
+mod tests;
 
+pub use check::prepare;
+pub use demo::demo;
 pub use inspect::{GeometrySummary, ObservationSummary, inspect_geometry, inspect_observation};
 pub use limits::Limits;
+pub use problem::Problem;
+use problem::{Sites, Task};
 pub use progress::{Iteration, Observer, Phase, Progress};
 pub use refusal::{Failure, Fault, Refusal, RefusalKind};
 pub use result::JobResult;
@@ -23,33 +41,27 @@ pub struct Inputs {
     pub background: Option<Vec<u8>>,
 }
 
-/// A checked job with every default filled in.
-pub struct Problem {
-    spec: Spec,
-}
-
-impl Problem {
-    pub fn name(&self) -> Option<&str> {
-        self.spec.name.as_deref()
-    }
-
-    pub fn kind(&self) -> Kind {
-        self.spec.kind
-    }
-}
-
 /// A result and its files, by name.
 pub struct Outcome {
     pub result: JobResult,
     pub files: Vec<(&'static str, Vec<u8>)>,
 }
 
-/// Reads and checks a job, and refuses whatever can be refused without solving it.
-pub fn prepare(inputs: &Inputs, _limits: &Limits) -> Result<Problem, Refusal> {
-    Ok(Problem { spec: Spec::parse(&inputs.spec)? })
-}
-
 /// Solves a job on the global rayon pool. `work.peak_memory_bytes` is left for the caller to fill.
-pub fn run(_problem: &Problem, _observer: &mut dyn Observer) -> Result<Outcome, Failure> {
-    Err(Failure::Numerical("this build has no solver".into()))
+pub fn run(problem: &Problem, observer: &mut dyn Observer) -> Result<Outcome, Failure> {
+    let started = std::time::Instant::now();
+    let mut log = progress::Log::new(observer);
+    let answer = match (&problem.task, &problem.measurement.sites) {
+        (Task::Simulate(initial), _) => simulate::simulate(problem, initial, &mut log)?,
+        (Task::Reconstruct(search), Sites::Coefficients) => {
+            reconstruct::from_coefficients(problem, search, &mut log)?
+        }
+        (Task::Reconstruct(search), Sites::Points(readings)) => {
+            refit::from_readings(problem, search, readings, &mut log)?
+        }
+    };
+    log.phase(Phase::Writing)?;
+    let mut outcome = output::outcome(problem, answer, log)?;
+    outcome.result.work.seconds = started.elapsed().as_secs_f64();
+    Ok(outcome)
 }

@@ -5,6 +5,10 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::formats::FormatError;
+use crate::inverse::IasError;
+use crate::linalg::NumericalError;
+
 /// One thing that is wrong with a request.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Fault {
@@ -43,6 +47,15 @@ impl Refusal {
         Self::new(RefusalKind::InvalidFile, format!("/{part}"), detail)
     }
 
+    pub(super) fn unreadable(part: &str, error: FormatError) -> Self {
+        match error {
+            FormatError::Invalid(cause) => Self::file(part, cause),
+            FormatError::Limit { amount, flag, limit } => {
+                Self::limit(&format!("/{part}"), amount, flag, limit)
+            }
+        }
+    }
+
     /// `amount` says what was asked for, as in "3000000 unknowns".
     pub fn limit(pointer: &str, amount: impl fmt::Display, flag: &str, limit: impl fmt::Display) -> Self {
         let detail = format!("{amount} is past the limit of {limit} (--{flag})");
@@ -72,4 +85,19 @@ pub enum Failure {
     Numerical(String),
     #[error("the observer stopped the job")]
     Stopped,
+}
+
+impl From<NumericalError> for Failure {
+    fn from(error: NumericalError) -> Self {
+        Self::Numerical(format!("{error}; check the sizes of the model's numbers, or try a lower degree"))
+    }
+}
+
+impl From<IasError> for Failure {
+    fn from(error: IasError) -> Self {
+        match error {
+            IasError::Numerical(error) => error.into(),
+            IasError::Stopped => Self::Stopped,
+        }
+    }
 }

@@ -37,6 +37,12 @@ pub struct Source {
     pub width_std: Option<f64>,
 }
 
+impl Source {
+    pub fn new(position: &[f64], heat: f64, width: f64) -> Self {
+        Self { position: position.to_vec(), heat, width, position_std: None, heat_std: None, width_std: None }
+    }
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct Fit {
     /// As given or estimated; the root mean square if each reading has its own.
@@ -69,6 +75,12 @@ pub struct Warning {
 impl Warning {
     pub fn new(code: &str, message: impl Into<String>) -> Self {
         Self { code: code.into(), message: message.into() }
+    }
+}
+
+impl From<crate::formats::Note> for Warning {
+    fn from(note: crate::formats::Note) -> Self {
+        Self::new(note.code, note.message)
     }
 }
 

@@ -114,6 +114,17 @@ impl Patch {
         self.dimension
     }
 
+    /// Whether the patch is a rectangle or a cuboid, parametrised uniformly.
+    pub fn is_rectangular(&self) -> bool {
+        let (first, last) = (self.jet([0.0; 3]).tangents, self.jet([0.9, 0.8, 0.7]).tangents);
+        let is_straight = |d: usize| {
+            let (length, next) = (point::length(first[d]), first[(d + 1) % 3]);
+            point::distance(first[d], last[d]) <= 1e-12 * length
+                && point::dot(first[d], next).abs() <= 1e-12 * length * point::length(next)
+        };
+        self.net.len() == 1 << self.dimension && (0..3).all(is_straight)
+    }
+
     fn shape(&self) -> Shape {
         self.bases.each_ref().map(Basis::size)
     }

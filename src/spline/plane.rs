@@ -22,9 +22,7 @@ impl Plane {
             }
         }
         let offsets = || points.iter().map(|&other| point::minus(other, points[0]));
-        let longest = |a: &Point, b: &Point| point::length(*a).total_cmp(&point::length(*b));
-        let far = offsets().max_by(longest)?;
-        let normal = point::unit(offsets().map(|offset| point::cross(far, offset)).max_by(longest)?)?;
+        let normal = point::spanning_normal(offsets)?;
         if offsets().any(|offset| point::dot(offset, normal).abs() > 2e-5 * size) {
             return None;
         }

@@ -173,7 +173,7 @@ pub struct GridSpec {
 #[serde(deny_unknown_fields)]
 pub struct PriorSpec {
     pub strategy: Option<Strategy>,
-    /// The step after which `global_hybrid` takes the second model (10).
+    /// The step from which `global_hybrid` updates θ with the second model (10).
     pub switch_at: Option<usize>,
     pub first: Option<HypermodelSpec>,
     pub second: Option<HypermodelSpec>,
