@@ -1,9 +1,13 @@
 //! Past a limit, the refusal names it.
 
+use std::io::Cursor;
+
 use futures_util::future::join_all;
 use futures_util::stream;
 use reqwest::{Body, RequestBuilder};
 use serde_json::json;
+use tiff::encoder::colortype::Gray32Float;
+use tiff::encoder::{Compression, TiffEncoder};
 
 use crate::harness::*;
 
@@ -73,12 +77,11 @@ async fn each_limit_of_a_job_is_set_by_its_flag() {
 
 #[tokio::test]
 async fn a_small_file_that_unpacks_to_a_large_one_is_refused() {
-    let mut image = Vec::new();
-    let mut writer = png::Encoder::new(&mut image, 1000, 1000).write_header().unwrap();
-    writer.write_image_data(&vec![0; 1000 * 1000]).unwrap();
-    writer.finish().unwrap();
+    let mut image = Cursor::new(Vec::new());
+    let mut encoder = TiffEncoder::new(&mut image).unwrap().with_compression(Compression::Lzw);
+    encoder.write_image::<Gray32Float>(1000, 1000, &vec![0.0; 1000 * 1000]).unwrap();
     let server = Server::start("--max-upload-bytes 100kB --max-decompressed-bytes 100kB").await;
-    let request = server.post("/v1/inspect/observation").body(image);
+    let request = server.post("/v1/inspect/observation").body(image.into_inner());
     expect_limit(request, 422, "limit_exceeded", "--max-decompressed-bytes").await;
 }
 
