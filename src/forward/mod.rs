@@ -16,6 +16,7 @@ mod region;
 mod schedule;
 mod sensor;
 mod series;
+pub mod space_time;
 mod system;
 #[cfg(test)]
 pub mod tests;

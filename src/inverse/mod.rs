@@ -13,6 +13,7 @@ mod groups;
 mod hyperprior;
 mod ias;
 mod least_squares;
+pub mod named;
 mod operator;
 pub mod screening;
 mod sensitivity;

@@ -53,6 +53,7 @@ impl Problem {
         loop {
             let mesh = self.mesh_of(length);
             let excess = (mesh.coefficients() / most)
+                .max(self.named_solver_excess(&mesh))
                 .max(self.memory_on(&mesh) / (0.5 * self.limits.max_job_memory_bytes as f64));
             if excess <= 1.0 || length > 10.0 * self.geometry.size() {
                 return AutomaticMesh { mesh, length, is_capped: length > wanted };
@@ -62,7 +63,7 @@ impl Problem {
     }
 
     /// On a curved part, the elements also follow the bends more closely as they shrink.
-    fn mesh_of(&self, length: f64) -> Mesh {
+    pub(super) fn mesh_of(&self, length: f64) -> Mesh {
         let angle = (3.0 * length / self.geometry.size()).max(0.25);
         Mesh::of_elements(&self.geometry, self.meshing.degree, length, angle)
     }

@@ -5,7 +5,15 @@ use serde::Serialize;
 use super::problem::{Problem, Search};
 use super::spec::{Method, SolverSpec, TimeScheme};
 use super::{Failure, Refusal};
-use crate::inverse::{CglsParams, InnerSolver, Projected, WorkingSet, WorkingSetParams};
+use crate::forward::Scheme;
+use crate::forward::space_time::SpaceTime;
+use crate::inverse::named::{BlockAmen, Explicit, TtCgls, TtMap};
+use crate::inverse::{Cgls, CglsParams, InnerSolver, Projected, WorkingSet, WorkingSetParams};
+use crate::tt::amen;
+
+/// The paper's cap, which also holds for each product of `tt_cgls`.
+const USUAL_SWEEPS: usize = 20;
+const USUAL_RANK_CAP: usize = 200;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct SolverSettings {
@@ -14,8 +22,12 @@ pub struct SolverSettings {
     pub tolerance: f64,
     pub inner_iterations: usize,
     pub inner_tolerance: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tt_tolerance: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_rank: Option<usize>,
     pub early_stopping: bool,
-    /// `auto` only spends work on `inner_tolerance` if it was asked for.
+    /// Unless it was asked for, `auto` spends no work on `inner_tolerance`, and `amen` only does once u settles.
     #[serde(skip)]
     is_inner_tolerance_given: bool,
 }
@@ -35,56 +47,134 @@ pub struct Setting<'a> {
     pub seeds_fit: bool,
 }
 
+impl Method {
+    /// As a spec spells it.
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::FullCgls => "full_cgls",
+            Self::TtCgls => "tt_cgls",
+            Self::Amen => "amen",
+        }
+    }
+
+    fn uses_trains(self) -> bool {
+        matches!(self, Self::TtCgls | Self::Amen)
+    }
+}
+
 impl SolverSettings {
     pub fn new(spec: &SolverSpec) -> Self {
+        let (method, tolerance) = (spec.method.unwrap_or(Method::Auto), spec.tolerance.unwrap_or(1e-4));
+        let (inner_iterations, inner_tolerance) = match method {
+            Method::Auto => (200, 1e-8),
+            Method::FullCgls | Method::TtCgls => (2_000, (tolerance / 100.0).clamp(1e-11, 1e-6)),
+            Method::Amen => (USUAL_SWEEPS, (tolerance / 100.0).clamp(1e-10, 1e-6)),
+        };
+        let inner_tolerance = spec.inner_tolerance.unwrap_or(inner_tolerance);
+        let tt_tolerance = spec.tt_tolerance.unwrap_or((inner_tolerance / 100.0).clamp(1e-10, 1e-6));
         Self {
-            method: spec.method.unwrap_or(Method::Auto),
+            method,
             max_iterations: spec.max_iterations.unwrap_or(50),
-            tolerance: spec.tolerance.unwrap_or(1e-4),
-            inner_iterations: spec.inner_iterations.unwrap_or(200),
-            inner_tolerance: spec.inner_tolerance.unwrap_or(1e-8),
+            tolerance,
+            inner_iterations: spec.inner_iterations.unwrap_or(inner_iterations),
+            inner_tolerance,
+            tt_tolerance: method.uses_trains().then_some(tt_tolerance),
+            max_rank: method.uses_trains().then(|| spec.max_rank.unwrap_or(USUAL_RANK_CAP)),
             early_stopping: spec.early_stopping.unwrap_or(false),
             is_inner_tolerance_given: spec.inner_tolerance.is_some(),
         }
     }
 
     pub fn usual_time_scheme(&self) -> TimeScheme {
-        TimeScheme::Exact
+        if self.method.uses_trains() { TimeScheme::ImplicitEuler } else { TimeScheme::Exact }
     }
 
     /// Whether the solver can keep u₀ non-negative, which is then the default.
     pub fn keeps_signs(&self) -> bool {
-        true
+        self.method != Method::Amen
     }
 
     /// Refuses a problem that the solver cannot take.
-    pub fn check(&self, _problem: &Problem, _search: &Search) -> Result<(), Refusal> {
-        match self.method {
-            Method::Auto => Ok(()),
-            _ => Err(Refusal::spec("/solver/method", "this build has only `auto`")),
+    pub fn check(&self, problem: &Problem, search: &Search) -> Result<(), Refusal> {
+        let name = self.method.name();
+        if self.method.uses_trains() && problem.model.schedule.scheme == Scheme::Exact {
+            let detail = format!(
+                "`{name}` solves for all time steps at once, and `exact` time has none; use `implicit_euler` or \
+                 `crank_nicolson`, or the method `auto` or `full_cgls`"
+            );
+            return Err(Refusal::spec("/model/time_scheme", detail));
+        }
+        if search.prior.nonnegative && !self.keeps_signs() {
+            let detail = format!(
+                "`{name}` solves a linear system, which cannot keep a sign; leave this out, or use the method \
+                 `auto`, `full_cgls` or `tt_cgls`"
+            );
+            return Err(Refusal::spec("/prior/nonnegative", detail));
+        }
+        if self.method == Method::Amen && self.early_stopping {
+            let detail = "this stops CGLS, which `amen` does not use; leave it out, or use the method `auto`, \
+                          `full_cgls` or `tt_cgls`";
+            return Err(Refusal::spec("/solver/early_stopping", detail));
+        }
+        problem.check_named_solver_memory(self)
+    }
+
+    /// For the solves with 𝐊 and 𝐊ᵀ that make a product with A.
+    fn product_params(&self) -> amen::Params {
+        amen::Params {
+            tolerance: self.tt_tolerance.unwrap_or(self.inner_tolerance),
+            most_sweeps: USUAL_SWEEPS,
+            most_rank: self.max_rank.unwrap_or(USUAL_RANK_CAP),
         }
     }
 
-    pub fn build<'a>(&self, setting: &Setting<'a>) -> Result<Box<dyn InnerSolver + 'a>, Failure> {
+    /// Lends the solver to `work`. Also returns the applications of A that the forward map has not counted.
+    pub fn with_solver<T>(
+        &self,
+        setting: &Setting<'_>,
+        work: impl FnOnce(&mut dyn InnerSolver) -> T,
+    ) -> Result<(T, usize), Failure> {
+        let Setting { search, operator, data, .. } = *setting;
         let cgls = CglsParams {
             most_steps: self.inner_iterations,
             tolerance: self.inner_tolerance,
             operator_tolerance: setting.operator_tolerance,
-            nonnegative: setting.search.prior.nonnegative,
+            nonnegative: search.prior.nonnegative,
             stop_early_at: self.early_stopping.then_some(setting.readings as f64),
         };
-        let params = WorkingSetParams {
-            cgls,
-            least_norm_for_unit_heat: setting.least_norm_for_unit_heat,
-            polish: self.is_inner_tolerance_given,
-            seeds_fit_of: setting.seeds_fit.then_some(setting.readings),
-        };
-        Ok(Box::new(WorkingSet::new(
-            setting.operator,
-            setting.data,
-            &setting.search.prior,
-            setting.neighbours,
-            params,
-        )))
+        let evolution = operator.map.evolution;
+        let space_time = || SpaceTime::new(&evolution.space, &evolution.pencil, &evolution.schedule);
+        Ok(match self.method {
+            Method::Auto => {
+                let params = WorkingSetParams {
+                    cgls,
+                    least_norm_for_unit_heat: setting.least_norm_for_unit_heat,
+                    polish: self.is_inner_tolerance_given,
+                    seeds_fit_of: setting.seeds_fit.then_some(setting.readings),
+                };
+                (work(&mut WorkingSet::new(operator, data, &search.prior, setting.neighbours, params)), 0)
+            }
+            Method::FullCgls => {
+                let matrix = Explicit::new(operator, data.len(), setting.operator_tolerance)?;
+                (work(&mut Cgls::new(&matrix, data, cgls)), matrix.applications.get())
+            }
+            Method::TtCgls => {
+                let system = space_time()?;
+                let map = TtMap::new(&system, operator, self.product_params())?;
+                (work(&mut TtCgls::new(&map, data, cgls)), map.applications.get())
+            }
+            Method::Amen => {
+                let (system, products) = (space_time()?, self.product_params());
+                let params = amen::Params {
+                    tolerance: self.inner_tolerance,
+                    most_sweeps: self.inner_iterations,
+                    ..products
+                };
+                let map = TtMap::new(&system, operator, products)?;
+                let mut solver = BlockAmen::new(&map, data, params, !self.is_inner_tolerance_given)?;
+                (work(&mut solver), solver.applications + map.applications.get())
+            }
+        })
     }
 }

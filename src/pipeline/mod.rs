@@ -8,6 +8,7 @@ mod inspect;
 mod limits;
 mod meshing;
 mod method;
+mod method_memory;
 mod output;
 mod problem;
 mod progress;

@@ -109,8 +109,11 @@ pub fn run_ias(
     };
     let params =
         IasParams { most_steps: search.solver.max_iterations, tolerance: search.solver.tolerance, readings };
-    let mut solver = search.solver.build(&setting)?;
-    Ok(ias(&mut *solver, &search.prior, norms.norms, &allowed, params, &mut |step| log.step(step))?)
+    let (estimate, applications) = search.solver.with_solver(&setting, |solver| {
+        ias(solver, &search.prior, norms.norms, &allowed, params, &mut |step| log.step(step))
+    })?;
+    log.applications += applications;
+    Ok(estimate?)
 }
 
 /// Neighbouring coefficients as sources, without a fit.

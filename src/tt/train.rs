@@ -56,6 +56,7 @@ pub struct Train {
 
 impl Train {
     /// The ranks between neighbouring cores.
+    #[cfg(test)]
     pub fn ranks(&self) -> Vec<usize> {
         self.cores[1..].iter().map(|core| core.left).collect()
     }

@@ -1,0 +1,68 @@
+//! Solves with 𝐊 or with 𝐊ᵀ by AMEn.
+
+use faer::Mat;
+
+use super::{Accuracy, SPACE, SpaceProblem, SpaceTime, TIME, TimeProblem};
+use crate::linalg::{NumericalError, Sense, dense, vector};
+use crate::tt::amen::{self, BlockTrain, Local, LocalSolver, Params, Report, Stop, System};
+use crate::tt::{Core, Train};
+
+/// Each solve starts from the time core of the last, which usually leaves it one local problem to solve.
+pub struct StateSolver<'a> {
+    system: &'a SpaceTime,
+    sense: Sense,
+    params: Params,
+    time_core: Core,
+    /// Why a solve first fell short.
+    failure: Option<Stop>,
+}
+
+impl<'a> StateSolver<'a> {
+    /// For loads at the first step of 𝐊, or at the scheduled steps of 𝐊ᵀ.
+    pub fn new(system: &'a SpaceTime, sense: Sense, params: Params) -> Result<Self, NumericalError> {
+        let steps = if sense == Sense::Plain { &[0] } else { &system.scheduled[..] };
+        let impulses: Vec<_> = steps.iter().map(|&step| (step, sense)).collect();
+        let time_core = system.time_core(&impulses, params.tolerance / 100.0, params.most_rank)?;
+        Ok(Self { system, sense, params, time_core, failure: None })
+    }
+
+    pub fn solve(&mut self, loads: &[(usize, Vec<f64>)]) -> Result<(Train, Report), NumericalError> {
+        let (system, params) = (self.system, self.params);
+        let equations = System::single(system.operator(self.sense), system.impulses(loads));
+        let head = Core::zeros(1, system.size(), self.time_core.left);
+        let mut states = BlockTrain { heads: vec![head], tail: vec![self.time_core.clone()] };
+        let mut report = amen::solve(&equations, &mut states, self, params)?;
+        if report.stop != Stop::Converged {
+            // The next solve would only run into the same cap, and there may be thousands.
+            self.failure = self.failure.or(Some(report.stop));
+            self.params.most_sweeps = 1;
+            report.stop = self.failure.unwrap_or(report.stop);
+        }
+        self.time_core = states.tail[0].clone();
+        states.heads.append(&mut states.tail);
+        Ok((Train { cores: states.heads }, report))
+    }
+}
+
+impl LocalSolver for StateSolver<'_> {
+    fn solve(&mut self, local: &Local<'_>, x: &mut [Core], goal: f64) -> Result<(), NumericalError> {
+        if local.mode == TIME {
+            let problem = TimeProblem::new(self.system, self.sense, &local.left.blocks[0]);
+            x[0] = problem.solve(local.right_side(0).wide());
+            return Ok(());
+        }
+        let problem = SpaceProblem::new(self.system, self.sense, &local.right.blocks[0]);
+        let everything = Mat::identity(problem.rank(), problem.rank());
+        x[0].data.fill(0.0);
+        for Train { cores } in local.system.right_sides.iter().flatten() {
+            let weights = dense::product(local.frame[TIME].wide(), cores[TIME].wide().transpose());
+            let accuracy = Accuracy::Within(goal / (weights.ncols() as f64).sqrt());
+            for (k, load) in cores[SPACE].data.chunks(self.system.size()).enumerate() {
+                let part =
+                    problem.solve(load.to_vec(), weights.subcols(k, 1), everything.as_ref(), accuracy)?;
+                vector::add_scaled(&mut x[0].data, 1.0, &part);
+            }
+        }
+        Ok(())
+    }
+}
