@@ -34,14 +34,8 @@ struct Block {
     key: usize,
     numbers: Vec<u32>,
     first_row: usize,
-    /// One column for each function.
+    /// Row after row, with one entry for each function.
     entries: Vec<f64>,
-}
-
-impl Block {
-    fn rows(&self) -> usize {
-        self.entries.len() / self.numbers.len()
-    }
 }
 
 enum Layout {
@@ -108,10 +102,9 @@ impl Whitened {
                             Some(_) => frame.values[site],
                         }
                 });
-                dense::flattened(
-                    if 2 * rows.nrows() > 3 * rows.ncols() { rows.qr().thin_R().to_owned() } else { rows }
-                        .as_ref(),
-                )
+                let rows =
+                    if 2 * rows.nrows() > 3 * rows.ncols() { rows.qr().thin_R().to_owned() } else { rows };
+                dense::flattened(rows.transpose())
             });
             (key, seen.iter().map(|&k| numbers[k] as u32).collect::<Vec<_>>(), reduced.collect::<Vec<_>>())
         });
@@ -122,11 +115,14 @@ impl Whitened {
         for frame in 0..frames.len() {
             let mut blocks = Vec::new();
             for (key, numbers, reduced) in &mut by_element {
-                let (mut entries, first_row) = (std::mem::take(&mut reduced[frame]), data.len());
-                let rows = entries.len() / (numbers.len() + 2);
-                data.extend(entries.drain(entries.len() - rows..));
-                ambient.extend(entries.drain(entries.len() - rows..));
-                blocks.extend(key.filter(|_| rows > 0).map(|key| Block {
+                let (reduced, first_row, mut entries) =
+                    (std::mem::take(&mut reduced[frame]), data.len(), Vec::new());
+                for row in reduced.chunks(numbers.len() + 2) {
+                    entries.extend_from_slice(&row[..numbers.len()]);
+                    ambient.push(row[numbers.len()]);
+                    data.push(row[numbers.len() + 1]);
+                }
+                blocks.extend(key.filter(|_| !entries.is_empty()).map(|key| Block {
                     key,
                     numbers: numbers.clone(),
                     first_row,
@@ -169,6 +165,7 @@ impl Sensor {
                 }
             }
             Layout::Elements(frames) => {
+                let mut gathered = Vec::new();
                 for (blocks, state) in frames.iter().zip(states) {
                     let (coefficients, least) =
                         (state.to_dense(self.free), floor * vector::largest_magnitude(state.values()));
@@ -176,18 +173,14 @@ impl Sensor {
                         let from = blocks.partition_point(|block| block.key < start);
                         blocks[from..].iter().take_while(move |block| block.key < start + run.len())
                     });
-                    for block in reached.filter(|block| {
-                        block.numbers.iter().any(|&number| coefficients[number as usize].abs() > least)
-                    }) {
-                        buffer.clear();
-                        buffer.resize(block.rows(), 0.0);
-                        for (column, &number) in block.entries.chunks_exact(buffer.len()).zip(&block.numbers)
-                        {
-                            buffer
-                                .iter_mut()
-                                .zip(column)
-                                .for_each(|(sum, entry)| *sum += coefficients[number as usize] * entry);
+                    for block in reached {
+                        gathered.clear();
+                        gathered.extend(block.numbers.iter().map(|&number| coefficients[number as usize]));
+                        if gathered.iter().all(|value| value.abs() <= least) {
+                            continue;
                         }
+                        buffer.clear();
+                        vector::push_row_products(&mut buffer, &block.entries, &gathered);
                         rows.push(block.first_row, &buffer);
                     }
                 }
@@ -202,13 +195,21 @@ impl Sensor {
         match &self.layout {
             Layout::Coefficients(own) => vector::add_products(&mut weights[times - 1], &[(own, rows)]),
             Layout::Elements(frames) => {
+                let mut sums = Vec::new();
                 for (blocks, weights) in frames.iter().zip(&mut weights) {
                     for block in blocks {
-                        let rows = &rows[block.first_row..][..block.rows()];
-                        for (column, &number) in block.entries.chunks_exact(rows.len()).zip(&block.numbers) {
-                            weights[number as usize] +=
-                                column.iter().zip(rows).map(|(entry, row)| entry * row).sum::<f64>();
+                        sums.clear();
+                        sums.resize(block.numbers.len(), 0.0);
+                        for (entries, row) in
+                            block.entries.chunks_exact(sums.len()).zip(&rows[block.first_row..])
+                        {
+                            sums.iter_mut().zip(entries).for_each(|(sum, entry)| *sum += row * entry);
                         }
+                        block
+                            .numbers
+                            .iter()
+                            .zip(&sums)
+                            .for_each(|(&number, sum)| weights[number as usize] += sum);
                     }
                 }
             }

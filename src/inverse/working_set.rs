@@ -16,7 +16,7 @@ use super::ias::{InnerReport, Stage};
 use super::operator::Response;
 use super::{Cgls, CglsParams, Estimate, InnerSolver, LinearMap, Prior, Projected, Strategy};
 use crate::forward::Start;
-use crate::linalg::{NumericalError, SparseVector, vector};
+use crate::linalg::{NumericalError, SparseVector, point, vector};
 
 const MOST_MEMBERS: usize = 1_500;
 const MOST_COLUMN_ENTRIES: usize = 1 << 27;
@@ -142,22 +142,41 @@ impl<'a> WorkingSet<'a> {
     /// the members' that a small pull can still mean a source in the wrong place.
     fn beside_members(&mut self, state: &Estimate, pulls: &[f64], significance: f64) -> Vec<usize> {
         let (barrier, mut found) = (self.barrier(0), Vec::new());
-        for (&j, value) in self
-            .members
-            .iter()
-            .zip(&self.values)
-            .filter(|(j, value)| value.abs() * state.norms[**j] > significance)
+        for k in (0..self.members.len())
+            .filter(|&k| self.values[k].abs() * state.norms[self.members[k]] > significance)
         {
+            let (j, size) = (self.members[k], self.values[k].abs());
             let around = (self.neighbours)(j);
             let leads = around
                 .iter()
                 .filter_map(|i| self.positions.get(i))
-                .all(|&k| self.values[k].abs() <= 2.0 * value.abs());
-            if leads && self.expanded.insert(j) {
+                .all(|&other| self.values[other].abs() <= 2.0 * size);
+            if leads && !self.expanded.contains(&j) && !self.is_in_place(state, pulls, k, &around) {
+                self.expanded.insert(j);
                 found.extend(around.into_iter().filter(|&i| pulls[i].abs() > barrier(state.norms[i])));
             }
         }
         found
+    }
+
+    /// Whether a member stands alone, and no neighbour is pulled more than their likeness and noise explain.
+    fn is_in_place(&self, state: &Estimate, pulls: &[f64], k: usize, around: &[usize]) -> bool {
+        let (j, evolution) = (self.members[k], self.operator.map.evolution);
+        let overlaps = |other: usize| {
+            self.gram[k.max(other)][k.min(other)].powi(2) > 0.01 * self.gram[k][k] * self.gram[other][other]
+        };
+        let is_alone =
+            (0..self.members.len()).all(|other| other == k || self.values[other] == 0.0 || !overlaps(other));
+        let own_pull = self.columns[k].rows.dot_dense(&self.residual) / state.norms[j];
+        let spread = 2.0 * evolution.pencil.extremes.diffusivity[1] * evolution.schedule.last();
+        let is_explained = |&i: &usize| {
+            // The cosine between two Gaussians of variance ℓ², and the element's own width, at distance d.
+            let squared = point::distance(evolution.anchors[i], evolution.anchors[j]).powi(2);
+            let cosine = (-squared / (4.0 * spread + 0.4 * squared)).exp();
+            self.values[k].signum() * (pulls[i] / state.norms[i] - cosine * own_pull)
+                < 3.0 * (1.0 - cosine * cosine).sqrt()
+        };
+        is_alone && around.iter().filter(|i| !self.positions.contains_key(i)).all(is_explained)
     }
 
     /// Adds entries with their columns. False if there is no room for all of them.

@@ -34,7 +34,13 @@ pub fn norm(a: &[f64]) -> f64 {
 }
 
 pub fn largest_magnitude(a: &[f64]) -> f64 {
-    a.iter().fold(0.0, |largest, entry| if entry.abs() > largest { entry.abs() } else { largest })
+    let larger = |largest: f64, entry: &f64| if entry.abs() > largest { entry.abs() } else { largest };
+    // Eight running maxima, which the compiler keeps in vectors.
+    let (eights, rest) = a.as_chunks::<8>();
+    let lanes = eights
+        .iter()
+        .fold([0.0; 8], |lanes, eight| std::array::from_fn(|lane| larger(lanes[lane], &eight[lane])));
+    lanes.iter().chain(rest).fold(0.0, larger)
 }
 
 pub fn distance(a: &[f64], b: &[f64]) -> f64 {
@@ -111,6 +117,30 @@ pub fn add_products(y: &mut [f64], pairs: &[(&[f64], &[f64])]) {
     }
 
     Arch::new().dispatch(Products(y, pairs));
+}
+
+/// Appends the product of each row of a small row-major matrix with x.
+pub fn push_row_products(out: &mut Vec<f64>, rows: &[f64], x: &[f64]) {
+    struct Rows<'a>(&'a mut Vec<f64>, &'a [f64], &'a [f64]);
+    impl WithSimd for Rows<'_> {
+        type Output = ();
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) {
+            let (vectors, tail) = S::as_simd_f64s(self.2);
+            for row in self.1.chunks_exact(self.2.len()) {
+                let (row, row_tail) = S::as_simd_f64s(row);
+                let mut sum = simd.splat_f64s(0.0);
+                for (a, b) in row.iter().zip(vectors) {
+                    sum = simd.mul_add_e_f64s(*a, *b, sum);
+                }
+                self.0.push(
+                    simd.reduce_sum_f64s(sum) + row_tail.iter().zip(tail).map(|(a, b)| a * b).sum::<f64>(),
+                );
+            }
+        }
+    }
+    Arch::new().dispatch(Rows(out, rows, x));
 }
 
 /// The middle value; reorders `values`, which must not be empty.

@@ -69,6 +69,11 @@ impl<'a> Screened<'a> {
         };
         screened.outliers = screened.find_outliers(&screened.values, rough, peak);
         screened.set_level(estimate);
+        if problem.model.ambient.is_none() && search.prior.nonnegative {
+            // Sources only add heat, so the cooler half of the readings knows the ambient better.
+            let cooler: Vec<f64> = screened.values.iter().copied().filter(|value| *value <= middle).collect();
+            screened.baseline = middle.min(typical(&cooler) + 0.674 * screened.noise_std());
+        }
         Ok(screened)
     }
 

@@ -1,5 +1,7 @@
 //! The search for a sparse initial state, and the paper's own problem: an observed vector of coefficients.
 
+use std::borrow::Cow;
+
 use super::discrete::Discrete;
 use super::method::Setting;
 use super::output::Answer;
@@ -86,7 +88,15 @@ pub fn run_ias(
     log: &mut Log<'_>,
 ) -> Result<Estimate, Failure> {
     log.phase(Phase::Solving)?;
-    let (space, operator) = (discrete.space(), &weighted.operator(discrete));
+    let (space, mut operator, mut data) =
+        (discrete.space(), weighted.operator(discrete), Cow::from(&weighted.data));
+    // Free to lower the ambient, a non-negative state would spread a carpet of heat just to cut holes in
+    // it. The first guess of the ambient is good enough to find the sources, and the fit then frees it.
+    if let Some(nuisance) = weighted.nuisance.as_ref().filter(|_| seeds_fit && search.prior.nonnegative) {
+        vector::add_scaled(data.to_mut(), nuisance.along, &nuisance.direction);
+        operator.nuisance = None;
+    }
+    let operator = &operator;
     let mut allowed = vec![search.region.is_empty(); space.free];
     search
         .region
@@ -96,7 +106,7 @@ pub fn run_ias(
         .for_each(|j| allowed[j] = true);
     let (norms, neighbours) = (column_norms(operator)?, space.neighbours());
     let (data, readings, least_norm_for_unit_heat) =
-        (&weighted.data[..], weighted.readings, norms.least_for_unit_heat);
+        (&data[..], weighted.readings, norms.least_for_unit_heat);
     let setting = Setting {
         search,
         operator,
