@@ -1,9 +1,7 @@
-//! The u update by CGLS on all entries: with u = G w, minimise ‖A G w − z‖² + Σ Gⱼ² wⱼ²/θⱼ.
-//!
-//! G = (1/θⱼ + ‖Aeⱼ‖²)^(−1/2) gives the normal equations a unit diagonal, however many decades θ spans.
-//! Early stopping regularises through the choice of G, and keeps G = √θ.
+//! The u update by CGLS on all entries, in the variable w = u/√θ: minimise ‖A √θ w − z‖² + ‖w‖².
 
 use super::ias::{InnerReport, Stage};
+use super::orthogonal::Earlier;
 use super::{Estimate, InnerSolver, LinearMap};
 use crate::linalg::{NumericalError, vector};
 
@@ -30,40 +28,15 @@ pub struct Cgls<'a> {
     pull: Option<Vec<f64>>,
 }
 
-/// The diagonals of G and of G²/θ.
-pub(super) struct Equilibration {
-    pub scales: Vec<f64>,
-    pub ridges: Vec<f64>,
-}
-
-impl Equilibration {
-    pub fn new(variances: &[f64], norms: &[f64]) -> Self {
-        let columns = variances.iter().zip(norms);
-        let ridges: Vec<f64> = columns.map(|(variance, norm)| 1.0 / (1.0 + variance * norm * norm)).collect();
-        let scales = variances.iter().zip(&ridges).map(|(variance, ridge)| (variance * ridge).sqrt());
-        Self { scales: scales.collect(), ridges }
-    }
-
-    /// G⁻¹u, and 0 where u must stay zero.
-    pub fn scaled(&self, u: &[f64]) -> Vec<f64> {
-        u.iter().zip(&self.scales).map(|(u, &scale)| if scale > 0.0 { u / scale } else { 0.0 }).collect()
-    }
-
-    /// aᵀ (G²/θ) b.
-    fn penalty(&self, a: &[f64], b: &[f64]) -> f64 {
-        self.ridges.iter().zip(a).zip(b).map(|((ridge, a), b)| ridge * a * b).sum()
-    }
-}
-
 struct Iterate {
     w: Vec<f64>,
-    /// z − A G w.
+    /// z − A √θ w.
     residual: Vec<f64>,
 }
 
 impl Iterate {
-    fn objective(&self, units: &Equilibration) -> f64 {
-        vector::dot(&self.residual, &self.residual) + units.penalty(&self.w, &self.w)
+    fn objective(&self) -> f64 {
+        vector::dot(&self.residual, &self.residual) + vector::dot(&self.w, &self.w)
     }
 }
 
@@ -72,45 +45,45 @@ impl<'a> Cgls<'a> {
         Self { map, data, params, pull: None }
     }
 
-    fn image(&self, units: &Equilibration, w: &[f64]) -> Result<Vec<f64>, NumericalError> {
-        let u: Vec<f64> = units.scales.iter().zip(w).map(|(scale, w)| scale * w).collect();
+    fn image(&self, roots: &[f64], w: &[f64]) -> Result<Vec<f64>, NumericalError> {
+        let u: Vec<f64> = roots.iter().zip(w).map(|(root, w)| root * w).collect();
         self.map.apply(&u, self.params.operator_tolerance)
     }
 
-    fn iterate(&self, units: &Equilibration, w: Vec<f64>) -> Result<Iterate, NumericalError> {
+    fn iterate(&self, roots: &[f64], w: Vec<f64>) -> Result<Iterate, NumericalError> {
         let mut residual = self.data.to_vec();
         if w.iter().any(|entry| *entry != 0.0) {
-            vector::add_scaled(&mut residual, -1.0, &self.image(units, &w)?);
+            vector::add_scaled(&mut residual, -1.0, &self.image(roots, &w)?);
         }
         Ok(Iterate { w, residual })
     }
 
-    /// G Aᵀr − damping × (G²/θ) w.
-    fn descent(&self, units: &Equilibration, at: &Iterate, damping: f64) -> Result<Vec<f64>, NumericalError> {
+    /// √θ Aᵀr − damping × w.
+    fn descent(&self, roots: &[f64], at: &Iterate, damping: f64) -> Result<Vec<f64>, NumericalError> {
         let mut descent = self.map.transposed(&at.residual, self.params.operator_tolerance)?;
-        vector::multiply(&mut descent, &units.scales);
-        let damped = units.ridges.iter().zip(&at.w).map(|(ridge, w)| damping * ridge * w);
-        descent.iter_mut().zip(damped).for_each(|(descent, damped)| *descent -= damped);
+        vector::multiply(&mut descent, roots);
+        vector::add_scaled(&mut descent, -damping, &at.w);
         Ok(descent)
     }
 
     /// At most `budget` steps on the entries that may move. Returns the steps, and whether the goal was met.
     fn descend(
         &self,
-        units: &Equilibration,
+        roots: &[f64],
         at: &mut Iterate,
         goal: f64,
         budget: usize,
     ) -> Result<(usize, bool), NumericalError> {
         let damping = if self.params.stop_early_at.is_some() { 0.0 } else { 1.0 };
-        let mut descent = self.descent(units, at, damping)?;
+        let mut descent = self.descent(roots, at, damping)?;
         let may_move: Vec<f64> =
             at.w.iter()
                 .zip(&descent)
                 .map(|(w, push)| f64::from(!self.params.nonnegative || *w > 0.0 || *push > 0.0))
                 .collect();
         vector::multiply(&mut descent, &may_move);
-        let (mut direction, mut squared) = (descent.clone(), vector::dot(&descent, &descent));
+        let mut earlier = Earlier::default();
+        let (mut squared, mut direction) = (earlier.purge(&mut descent), descent.clone());
         for step in 0..budget {
             let fits_noise = self
                 .params
@@ -119,22 +92,22 @@ impl<'a> Cgls<'a> {
             if squared <= goal * goal || fits_noise {
                 return Ok((step, true));
             }
-            let image = self.image(units, &direction)?;
-            let (curvature, spread) = (vector::dot(&image, &image), units.penalty(&direction, &direction));
+            let image = self.image(roots, &direction)?;
+            let (curvature, spread) = (vector::dot(&image, &image), vector::dot(&direction, &direction));
             let length = squared / (curvature + damping * spread);
             if damping == 0.0 && length * spread + 2.0 * vector::dot(&at.w, &direction) > squared {
                 return Ok((step, true));
             }
             // Where the errors of an inexact map have taken over, a step would lead uphill.
-            let slope = vector::dot(&at.residual, &image) - damping * units.penalty(&at.w, &direction);
-            if length * (squared - 2.0 * slope) > 1e-10 * at.objective(units) {
+            let slope = vector::dot(&at.residual, &image) - damping * vector::dot(&at.w, &direction);
+            if length * (squared - 2.0 * slope) > 1e-10 * at.objective() {
                 return Ok((step, true));
             }
             vector::add_scaled(&mut at.w, length, &direction);
             vector::add_scaled(&mut at.residual, -length, &image);
-            descent = self.descent(units, at, damping)?;
+            descent = self.descent(roots, at, damping)?;
             vector::multiply(&mut descent, &may_move);
-            let previous = std::mem::replace(&mut squared, vector::dot(&descent, &descent));
+            let previous = std::mem::replace(&mut squared, earlier.purge(&mut descent));
             vector::update(&mut direction, &descent, |direction, descent| {
                 descent + squared / previous * direction
             });
@@ -145,17 +118,17 @@ impl<'a> Cgls<'a> {
     /// The first point on the projected path back from `end` to `start` that is better than `start`.
     fn projected(
         &self,
-        units: &Equilibration,
+        roots: &[f64],
         start: Iterate,
         end: &[f64],
     ) -> Result<(Iterate, bool), NumericalError> {
         for halvings in 0..12 {
             let share = 0.5_f64.powi(halvings);
             let trial = self.iterate(
-                units,
+                roots,
                 start.w.iter().zip(end).map(|(a, b)| (a + share * (b - a)).max(0.0)).collect(),
             )?;
-            if trial.objective(units) < start.objective(units) {
+            if trial.objective() < start.objective() {
                 return Ok((trial, true));
             }
         }
@@ -166,32 +139,38 @@ impl<'a> Cgls<'a> {
 impl InnerSolver for Cgls<'_> {
     fn solve(&mut self, state: &mut Estimate, _: Stage) -> Result<InnerReport, NumericalError> {
         let params = self.params;
-        let zeros = vec![0.0; state.u.len()];
-        let (norms, start) =
-            if params.stop_early_at.is_some() { (&zeros, &zeros) } else { (&state.norms, &state.u) };
-        let units = Equilibration::new(&state.variances, norms);
-        let mut pull = match self.pull.take() {
+        let roots: Vec<f64> = state.variances.iter().map(|variance| variance.sqrt()).collect();
+        let pull = match self.pull.take() {
             Some(pull) => pull,
             None => self.map.transposed(self.data, params.operator_tolerance)?,
         };
-        self.pull = Some(pull.clone());
-        vector::multiply(&mut pull, &units.scales);
-        let goal = params.tolerance * vector::norm(&pull);
-        let mut at = self.iterate(&units, units.scaled(start))?;
+        let goal = params.tolerance
+            * self
+                .pull
+                .insert(pull)
+                .iter()
+                .zip(&roots)
+                .map(|(pull, root)| (pull * root).powi(2))
+                .sum::<f64>()
+                .sqrt();
+        let is_warm = params.stop_early_at.is_none();
+        let start =
+            state.u.iter().zip(&roots).map(|(u, &root)| if is_warm && root > 0.0 { u / root } else { 0.0 });
+        let mut at = self.iterate(&roots, start.collect())?;
         let (mut iterations, mut is_solved) = (0, false);
         while !is_solved && iterations < params.most_steps {
             let budget = params.most_steps - iterations;
             if !params.nonnegative {
-                (iterations, is_solved) = self.descend(&units, &mut at, goal, budget)?;
+                (iterations, is_solved) = self.descend(&roots, &mut at, goal, budget)?;
                 break;
             }
             let mut end = Iterate { w: at.w.clone(), residual: at.residual.clone() };
-            let (steps, _) = self.descend(&units, &mut end, goal, budget.min(STEPS_ON_A_FACE))?;
+            let (steps, _) = self.descend(&roots, &mut end, goal, budget.min(STEPS_ON_A_FACE))?;
             let is_better;
-            (at, is_better) = if steps == 0 { (at, false) } else { self.projected(&units, at, &end.w)? };
+            (at, is_better) = if steps == 0 { (at, false) } else { self.projected(&roots, at, &end.w)? };
             (iterations, is_solved) = (iterations + steps, !is_better);
         }
-        state.u = at.w.iter().zip(&units.scales).map(|(w, scale)| w * scale).collect();
+        state.u = at.w.iter().zip(&roots).map(|(w, root)| w * root).collect();
         let shortfall = (!is_solved).then(|| {
             format!("CGLS stopped at its cap of {} steps; raise solver.inner_iterations", params.most_steps)
         });

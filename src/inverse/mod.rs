@@ -15,6 +15,7 @@ mod ias;
 mod least_squares;
 pub mod named;
 mod operator;
+mod orthogonal;
 pub mod screening;
 mod sensitivity;
 #[cfg(test)]

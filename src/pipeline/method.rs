@@ -68,11 +68,13 @@ impl SolverSettings {
         let (method, tolerance) = (spec.method.unwrap_or(Method::Auto), spec.tolerance.unwrap_or(1e-4));
         let (inner_iterations, inner_tolerance) = match method {
             Method::Auto => (200, 1e-8),
-            Method::FullCgls | Method::TtCgls => (2_000, (tolerance / 100.0).clamp(1e-11, 1e-6)),
+            Method::FullCgls | Method::TtCgls => (1_000, (1e-4 * tolerance).clamp(1e-12, 1e-8)),
             Method::Amen => (USUAL_SWEEPS, (tolerance / 100.0).clamp(1e-10, 1e-6)),
         };
         let inner_tolerance = spec.inner_tolerance.unwrap_or(inner_tolerance);
-        let tt_tolerance = spec.tt_tolerance.unwrap_or((inner_tolerance / 100.0).clamp(1e-10, 1e-6));
+        // The KKT residual magnifies the state's error; CGLS only needs A as accurately as it needs u.
+        let needed = if method == Method::Amen { inner_tolerance / 100.0 } else { tolerance / 1000.0 };
+        let tt_tolerance = spec.tt_tolerance.unwrap_or(needed.clamp(1e-10, 1e-6));
         Self {
             method,
             max_iterations: spec.max_iterations.unwrap_or(50),

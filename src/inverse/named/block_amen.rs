@@ -6,7 +6,7 @@ use super::readout::{Readout, state_at};
 use super::shortfall;
 use super::tt_cgls::TtMap;
 use crate::forward::space_time::SpaceTime;
-use crate::inverse::cgls::Equilibration;
+
 use crate::inverse::ias::{InnerReport, Stage, relative_change};
 use crate::inverse::{Estimate, InnerSolver, LinearMap};
 use crate::linalg::random::Random;
@@ -70,9 +70,8 @@ impl<'a> BlockAmen<'a> {
 
 impl InnerSolver for BlockAmen<'_> {
     fn solve(&mut self, state: &mut Estimate, _: Stage) -> Result<InnerReport, NumericalError> {
-        let units = Equilibration::new(&state.variances, &state.norms);
-        let kkt = Kkt::new(self.system, self.readout, self.data, self.gain, &units);
-        let control = units.scaled(&state.u);
+        let kkt = Kkt::new(self.system, self.readout, self.data, self.gain, state);
+        let control = kkt.control(&state.u);
         let mut heads = vec![Core::zeros(1, control.len(), self.time_core.left); 3];
         let embedded =
             dense::view(&control, control.len(), 1) * self.time_core.wide().subcols(0, 1).transpose();
@@ -85,8 +84,7 @@ impl InnerSolver for BlockAmen<'_> {
         let report = amen::solve(&kkt.equations(), &mut x, &mut local, params)?;
         self.applications += local.applications;
 
-        let mut u = state_at(&x.component(CONTROL), 0);
-        vector::multiply(&mut u, &units.scales);
+        let u = kkt.initial(&state_at(&x.component(CONTROL), 0));
         self.was_tight = params.tolerance == self.params.tolerance;
         self.forced = self.forced.map(|_| LOOSEST.min(FORCING * relative_change(&u, &state.u)));
         state.u = u;

@@ -15,7 +15,7 @@ use std::rc::Rc;
 
 use super::readout::Readout;
 use crate::forward::space_time::SpaceTime;
-use crate::inverse::cgls::Equilibration;
+use crate::inverse::Estimate;
 use crate::linalg::{Sense, vector};
 use crate::tt::amen::{Block, System};
 use crate::tt::{Factor, Operator};
@@ -57,10 +57,26 @@ impl<'a> Kkt<'a> {
         readout: Readout<'a>,
         data: &'a [f64],
         gain: f64,
-        units: &Equilibration,
+        state: &Estimate,
     ) -> Self {
-        let scales = units.scales.iter().map(|scale| gain * scale).collect();
-        Self { system, readout, data, gain, scales, ridges: units.ridges.clone() }
+        let columns = state.variances.iter().zip(&state.norms);
+        let ridges: Vec<f64> = columns.map(|(variance, norm)| 1.0 / (1.0 + variance * norm * norm)).collect();
+        let scales =
+            state.variances.iter().zip(&ridges).map(|(variance, ridge)| gain * (variance * ridge).sqrt());
+        Self { system, readout, data, gain, scales: scales.collect(), ridges }
+    }
+
+    /// G⁻¹u, and 0 where u must stay zero.
+    pub fn control(&self, u: &[f64]) -> Vec<f64> {
+        u.iter()
+            .zip(&self.scales)
+            .map(|(u, &scale)| if scale > 0.0 { u * self.gain / scale } else { 0.0 })
+            .collect()
+    }
+
+    /// Gx.
+    pub fn initial(&self, control: &[f64]) -> Vec<f64> {
+        control.iter().zip(&self.scales).map(|(x, scale)| x * scale / self.gain).collect()
     }
 
     /// 𝐂y, from the states at the scheduled times.

@@ -9,6 +9,7 @@ use faer::{Mat, MatRef};
 
 use super::kkt::{BACKWARDS, CONTROL, FORWARDS, Kkt, LOAD, MULTIPLIER, OBSERVATION, RIDGE, STATE};
 use crate::forward::space_time::{Accuracy, SpaceProblem, TIME, TimeProblem};
+use crate::inverse::orthogonal::Earlier;
 use crate::linalg::{NumericalError, Sense, dense, vector};
 use crate::tt::Core;
 use crate::tt::amen::{Local, LocalSolver};
@@ -18,6 +19,8 @@ const MOST_ROUNDS: usize = 12;
 const MOST_STEPS: usize = 400;
 /// About what one correction with the rough Hessian can gain.
 const ROUND_GAIN: f64 = 3e-3;
+/// The error that its solves may leave in the gradient.
+const ROUGHNESS: f64 = 0.03;
 
 pub struct NullSpace<'a> {
     pub kkt: &'a Kkt<'a>,
@@ -174,30 +177,36 @@ impl<'a> Reduced<'a> {
         Ok(())
     }
 
-    /// The rough H⁻¹ × `residual` by conjugate gradients, until what is left is within `goal`.
+    /// The rough H⁻¹ × `residual` by conjugate gradients, until what is left is within `goal`. They run in
+    /// the variable √R x, where H is the identity plus a part of low rank. With the unit diagonal of x
+    /// itself they would take four times the steps.
     fn preconditioned(&mut self, mut residual: Vec<f64>, goal: f64) -> Result<Vec<f64>, NumericalError> {
-        let (accuracy, scheduled) = (Accuracy::Rough(0.03 / self.amplification), self.scheduled.clone());
-        let (mut solution, mut direction) = (vec![0.0; residual.len()], residual.clone());
-        let mut squared = vector::dot(&residual, &residual);
+        let (accuracy, scheduled) = (Accuracy::Rough(ROUGHNESS / self.amplification), self.scheduled.clone());
+        let stretch: Vec<f64> = self.kkt.ridges.iter().map(|ridge| ridge.sqrt().recip()).collect();
+        vector::multiply(&mut residual, &stretch);
+        let (mut earlier, size) = (Earlier::default(), residual.len());
+        let mut squared = earlier.purge(&mut residual);
+        let (mut solution, mut direction) = (vec![0.0; size], vec![0.0; size]);
+        let mut turn = 0.0;
         for _ in 0..MOST_STEPS {
+            let stretched = residual.iter().zip(&stretch).map(|(residual, stretch)| residual * stretch);
+            direction.iter_mut().zip(stretched).for_each(|(old, new)| *old = new + turn * *old);
             let states = self.state(&direction, scheduled.as_ref(), accuracy)?;
-            let image = self.kkt.read(states.chunks(direction.len()));
-            let mut product = self.damped(&direction);
-            let curvature = vector::dot(&image, &image) + vector::dot(&direction, &product);
+            let (image, mut product) = (self.kkt.read(states.chunks(size)), self.damped(&direction));
+            let length = squared / (vector::dot(&image, &image) + vector::dot(&direction, &product));
             vector::add_scaled(
                 &mut product,
                 1.0,
                 &self.kkt.pull(&self.multiplier(image, self.first, accuracy)?),
             );
-            vector::add_scaled(&mut solution, squared / curvature, &direction);
-            vector::add_scaled(&mut residual, -squared / curvature, &product);
-            let previous = std::mem::replace(&mut squared, vector::dot(&residual, &residual));
-            if squared <= goal * goal {
+            vector::multiply(&mut product, &stretch);
+            vector::add_scaled(&mut solution, length, &direction);
+            vector::add_scaled(&mut residual, -length, &product);
+            let previous = std::mem::replace(&mut squared, earlier.purge(&mut residual));
+            if vector::dot(&residual, &self.damped(&residual)) * self.coverage <= goal * goal {
                 break;
             }
-            vector::update(&mut direction, &residual, |direction, residual| {
-                residual + squared / previous * direction
-            });
+            turn = squared / previous;
         }
         Ok(solution)
     }
