@@ -1,10 +1,9 @@
 //! The memory that a named solver needs beyond what `auto` does.
 
-use super::Refusal;
-use super::RefusalKind;
 use super::method::SolverSettings;
 use super::problem::{Problem, Sites, Task};
 use super::spec::Method;
+use super::{Refusal, RefusalKind};
 use crate::forward::space_time::{MOST_KRYLOV_STEPS, SAMPLED_RATES};
 use crate::iga::Mesh;
 
@@ -43,7 +42,8 @@ impl Problem {
         let vectors = rank * (8.0 + 3.0 * (coupled + 3.0));
         let stencil = (2.0 * mesh.degree() as f64 + 1.0).powi(self.geometry.dimension() as i32);
         let spatial = vectors + 2.0 * MOST_KRYLOV_STEPS as f64 + 4.0 * stencil;
-        let temporal = 2.0 * vectors + 4.0 * SAMPLED_RATES as f64 * (times + 2.0);
+        let samples = SAMPLED_RATES as f64 * if self.model.equation.is_symmetric() { 1.0 } else { 3.0 };
+        let temporal = 2.0 * vectors + 4.0 * samples * (times + 2.0);
         8.0 * (mesh.coefficients() * spatial + steps * temporal)
     }
 

@@ -9,6 +9,8 @@ mod limits;
 mod meshing;
 mod method;
 mod method_memory;
+#[cfg(test)]
+mod method_tests;
 mod output;
 mod problem;
 mod progress;

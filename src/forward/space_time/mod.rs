@@ -17,6 +17,8 @@ mod tests;
 use std::cell::RefCell;
 use std::rc::Rc;
 
+use faer::c64;
+
 pub use shifted::{Accuracy, MOST_KRYLOV_STEPS, SpaceProblem};
 pub use state::StateSolver;
 pub use stepping::TimeProblem;
@@ -51,6 +53,8 @@ pub struct SpaceTime {
     /// About the largest eigenvalue of M⁻¹K, and the last time.
     fastest_rate: f64,
     duration: f64,
+    /// The largest |v|²/κ.
+    advection_rate: f64,
     pub steps: usize,
     /// The index in the time mode of each scheduled time.
     pub scheduled: Vec<usize>,
@@ -80,6 +84,7 @@ impl SpaceTime {
             before: part(implicitness - 1.0),
             fastest_rate: 0.0,
             duration,
+            advection_rate: pencil.extremes.advection_rate,
             steps: index(duration) + 1,
             scheduled: schedule.times.iter().map(|&time| index(time)).collect(),
             work: RefCell::default(),
@@ -165,33 +170,48 @@ impl SpaceTime {
         Train::from_factors(space.as_ref(), time.as_ref())
     }
 
-    /// A time core to start AMEn from. It spans, to the tolerance, how modes from all over the spectrum
-    /// answer an impulse at each given step, in 𝐊 or in 𝐊ᵀ. Advection makes the spectrum complex, and
-    /// leaves the rest to enrichment.
+    /// The factor by which each of some modes from all over the spectrum changes in a step. Advection
+    /// spreads the spectrum over the inside of the parabola (Im λ)² = Re λ × |v|²/κ.
+    fn sampled_factors(&self) -> Vec<c64> {
+        let mut rates = Vec::new();
+        for sample in 0..SAMPLED_RATES {
+            let angle = std::f64::consts::PI * sample as f64 / (SAMPLED_RATES - 1) as f64;
+            let share = (1.0 - angle.cos()) / 2.0;
+            let rate = (share * (self.fastest_rate * self.duration).ln_1p()).exp_m1() / self.duration;
+            let frequency = (rate * self.advection_rate).sqrt().min(self.fastest_rate);
+            rates.push(c64::new(rate, 0.0));
+            rates.extend((frequency > 0.0).then_some(c64::new(rate, frequency)));
+        }
+        let at = |part: Combination, rate: c64| part.mass + part.stiffness * rate;
+        rates.into_iter().map(|rate| at(self.before, rate) / at(self.now, rate)).collect()
+    }
+
+    /// A time core to start AMEn from. It spans, to the tolerance, how the sampled modes answer an
+    /// impulse at each given step, in 𝐊 or in 𝐊ᵀ.
     pub fn time_core(
         &self,
         impulses: &[(usize, Sense)],
         tolerance: f64,
         most_rank: usize,
     ) -> Result<Core, NumericalError> {
-        let count = SAMPLED_RATES * impulses.len();
-        let mut table = vec![0.0; self.steps * count];
-        for (column, history) in table.chunks_mut(self.steps).enumerate() {
-            let (step, sense) = impulses[column / SAMPLED_RATES];
-            let angle = std::f64::consts::PI * (column % SAMPLED_RATES) as f64 / (SAMPLED_RATES - 1) as f64;
-            let share = (1.0 - angle.cos()) / 2.0;
-            let rate = (share * (self.fastest_rate * self.duration).ln_1p()).exp_m1() / self.duration;
-            let [now, before] = [self.now, self.before].map(|part| part.mass + part.stiffness * rate);
-            let powers = std::iter::successors(Some(1.0), |power| Some(power * before / now));
-            match sense {
-                Sense::Plain => history[step..].iter_mut().zip(powers).for_each(|(y, power)| *y = power),
-                Sense::Transposed => {
-                    history[..=step].iter_mut().rev().zip(powers).for_each(|(y, power)| *y = power)
+        let (factors, mut table) = (self.sampled_factors(), Vec::new());
+        for &(step, sense) in impulses {
+            for &factor in &factors {
+                // The real part of the powers, and their imaginary part if they have one.
+                for start in [c64::ONE, -c64::I].into_iter().take(1 + usize::from(factor.im != 0.0)) {
+                    let powers = std::iter::successors(Some(start), |power| Some(power * factor));
+                    let (mut history, set) =
+                        (vec![0.0; self.steps], |(y, power): (&mut f64, c64)| *y = power.re);
+                    match sense {
+                        Sense::Plain => history[step..].iter_mut().zip(powers).for_each(set),
+                        Sense::Transposed => history[..=step].iter_mut().rev().zip(powers).for_each(set),
+                    }
+                    let peak = vector::largest_magnitude(&history).max(1.0);
+                    table.extend(history.iter().map(|y| y / peak));
                 }
             }
-            vector::scale(history, 1.0 / vector::largest_magnitude(history));
         }
-        let train = Train::from_full(&table, &[self.steps, count], tolerance.max(1e-15), most_rank)?;
-        Ok(train.cores[0].flipped())
+        let sizes = [self.steps, table.len() / self.steps];
+        Ok(Train::from_full(&table, &sizes, tolerance.max(1e-15), most_rank)?.cores[0].flipped())
     }
 }

@@ -95,7 +95,7 @@ impl InnerSolver for BlockAmen<'_> {
             iterations: report.sweeps,
             residual: vector::distance(&kkt.read(states.iter().map(Vec::as_slice)), self.data),
             max_rank: Some(report.rank),
-            shortfall: shortfall(report, params, "inner_tolerance"),
+            shortfall: shortfall(report, params, ["inner_iterations", "inner_tolerance"]),
         })
     }
 

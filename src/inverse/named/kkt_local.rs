@@ -19,8 +19,8 @@ const MOST_ROUNDS: usize = 12;
 const MOST_STEPS: usize = 400;
 /// About what one correction with the rough Hessian can gain.
 const ROUND_GAIN: f64 = 3e-3;
-/// The error that its solves may leave in the gradient.
-const ROUGHNESS: f64 = 0.03;
+/// The error that its solves may leave in the gradient. At 0.3 the steps triple.
+const ROUGHNESS: f64 = 0.005;
 
 pub struct NullSpace<'a> {
     pub kkt: &'a Kkt<'a>,

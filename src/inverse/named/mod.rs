@@ -15,13 +15,13 @@ pub use tt_cgls::{TtCgls, TtMap};
 
 use crate::tt::amen::{Params, Report, Stop};
 
-/// What kept AMEn from its tolerance, and what to change. `setting` is the name of that tolerance.
-fn shortfall(report: Report, params: Params, setting: &str) -> Option<String> {
+/// What kept AMEn from its tolerance, and which setting to raise.
+fn shortfall(report: Report, params: Params, [for_sweeps, for_stall]: [&str; 2]) -> Option<String> {
     let (cause, cure) = match report.stop {
         Stop::Converged => return None,
         Stop::RankCap => (format!("reached its rank cap of {}", params.most_rank), "max_rank"),
-        Stop::SweepCap => (format!("reached its cap of {} sweeps", params.most_sweeps), "inner_iterations"),
-        Stop::Stalled => ("stopped making progress".to_owned(), setting),
+        Stop::SweepCap => (format!("reached its cap of {} sweeps", params.most_sweeps), for_sweeps),
+        Stop::Stalled => ("stopped making progress".to_owned(), for_stall),
     };
     let (residual, tolerance) = (report.residual, params.tolerance);
     Some(format!(

@@ -86,8 +86,11 @@ impl<'a> TtCgls<'a> {
 impl InnerSolver for TtCgls<'_> {
     fn solve(&mut self, state: &mut Estimate, stage: Stage) -> Result<InnerReport, NumericalError> {
         let report = self.cgls.solve(state, stage)?;
-        let failure =
-            self.map.failure.take().and_then(|failure| shortfall(failure, self.map.params, "tt_tolerance"));
+        let failure = self
+            .map
+            .failure
+            .take()
+            .and_then(|failure| shortfall(failure, self.map.params, ["tt_tolerance"; 2]));
         Ok(InnerReport {
             max_rank: Some(self.map.rank.take()),
             shortfall: failure.or(report.shortfall),

@@ -59,7 +59,8 @@ pub fn solve(
         x.heads.iter_mut().for_each(|head| head.data.fill(0.0));
         return Ok(Report { sweeps: 0, residual: 0.0, rank: x.rank(), stop: Stop::Converged });
     }
-    let local_goal = params.tolerance * scale / (2.0 * ((x.tail.len() + 1) as f64).sqrt());
+    // Rounding errors put a smaller goal out of reach.
+    let local_goal = params.tolerance.max(1e-14) * scale / (2.0 * ((x.tail.len() + 1) as f64).sqrt());
     let mut sweeper = Sweeper::new(system, x, local_goal, params.most_rank);
     let (mut sweeps, mut best, mut idle) = (0, f64::INFINITY, 0);
     loop {
