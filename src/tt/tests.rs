@@ -229,7 +229,7 @@ fn block_amen_matches_a_dense_solve_of_a_control_problem() {
     let adjoint = [0, 1, 2].map(|mode| along(mode, drifts[mode].transpose().to_owned()));
     let times = |weight: f64| [along(0, weight * &identities()[0])];
     // So cheap a control makes the multiplier a thousand times smaller than it.
-    let parts: [(usize, usize, &[Vec<Mat<f64>>]); 6] = [
+    let parts: [(_, _, &[_]); 6] = [
         (0, 0, &times(1.0)),
         (0, 2, &adjoint),
         (1, 1, &times(1e-3)),
