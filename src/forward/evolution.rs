@@ -99,8 +99,8 @@ impl Evolution {
         self.applications.load(Ordering::Relaxed)
     }
 
-    fn accuracy(&self, tolerance: f64, start: Start) -> Accuracy {
-        self.applications.fetch_add(1, Ordering::Relaxed);
+    fn accuracy(&self, tolerance: f64, start: Start, vectors: usize) -> Accuracy {
+        self.applications.fetch_add(vectors, Ordering::Relaxed);
         // M⁻¹ turns a narrow load into coefficients that swing widely.
         Accuracy { tolerance, gain: if start == Start::Load { self.gain / 5.0 } else { self.gain } }
     }
@@ -112,12 +112,19 @@ impl Evolution {
         start: Start,
         tolerance: f64,
     ) -> Result<Vec<Vec<f64>>, NumericalError> {
-        self.whole.states(&self.pencil, initial, start, self.accuracy(tolerance, start))
+        self.whole.states(&self.pencil, initial, start, self.accuracy(tolerance, start, 1))
     }
 
     /// The transpose of [`Self::states`] for coefficients.
     pub fn transposed(&self, weights: Vec<Vec<f64>>, tolerance: f64) -> Result<Vec<f64>, NumericalError> {
-        self.whole.transposed(&self.pencil, weights, self.accuracy(tolerance, Start::Coefficients))
+        let accuracy =
+            self.accuracy(tolerance, Start::Coefficients, weights[0].len() / self.space.free.max(1));
+        self.whole.transposed(&self.pencil, weights, accuracy)
+    }
+
+    /// How many vectors the weights of [`Self::transposed`] may hold, one after another.
+    pub fn batch(&self) -> usize {
+        self.whole.batch()
     }
 
     /// `read(states)` for each of several local initial states, which comes with its tolerance.
@@ -141,11 +148,25 @@ impl Evolution {
                     .map(|&k| self.reach(initials[k].0, initials[k].1, windows.widenings))
                     .collect();
                 let propagators = self.propagators(&mut windows, &balls)?;
-                let attempts = batch.par_iter().zip(propagators).with_max_len(1).map(|(&k, propagator)| {
-                    Ok(self.on_window(&propagator, initials[k].0, start, initials[k].1)?.map(&read))
+                let mut tasks: Vec<_> =
+                    batch.iter().zip(&propagators).map(|(&k, window)| (k, initials[k].1, window)).collect();
+                tasks.sort_by_key(|(_, tolerance, window)| {
+                    (propagators.iter().position(|other| Arc::ptr_eq(other, window)), tolerance.to_bits())
                 });
-                for (&k, result) in batch.iter().zip(attempts.collect::<Result<Vec<_>, NumericalError>>()?) {
-                    results[k] = result;
+                let share = batch.len().div_ceil(rayon::current_num_threads());
+                let alike = tasks.chunk_by(|a, b| a.1 == b.1 && Arc::ptr_eq(a.2, b.2));
+                let groups: Vec<_> =
+                    alike.flat_map(|alike| alike.chunks(alike[0].2.batch().min(share))).collect();
+                let attempts = groups.par_iter().with_max_len(1).map(|group| {
+                    let vectors: Vec<_> = group.iter().map(|(k, ..)| initials[*k].0).collect();
+                    let states = self.on_window(group[0].2, &vectors, start, group[0].1)?;
+                    Ok(states.into_iter().map(|states| states.map(&read)).collect::<Vec<_>>())
+                });
+                for ((k, ..), result) in tasks
+                    .iter()
+                    .zip(attempts.collect::<Result<Vec<_>, NumericalError>>()?.into_iter().flatten())
+                {
+                    results[*k] = result;
                 }
                 if batch.iter().any(|&k| results[k].is_none()) {
                     *windows = Windows { known: Vec::new(), widenings: windows.widenings + 1 };
@@ -154,24 +175,39 @@ impl Evolution {
         }
     }
 
-    /// The states, unless the window cuts off more than the tolerance allows.
+    /// The states of each initial one, unless the window cuts off more of them than the tolerance allows.
     fn on_window(
         &self,
         propagator: &Propagator,
-        initial: &SparseVector,
+        initials: &[&SparseVector],
         start: Start,
         tolerance: f64,
-    ) -> Result<Option<Vec<SparseVector>>, NumericalError> {
-        let region = &propagator.region;
-        let (values, left_out) = region.restricted(initial);
-        if left_out > tolerance * vector::largest_magnitude(&values) {
-            return Ok(None);
+    ) -> Result<Vec<Option<Vec<SparseVector>>>, NumericalError> {
+        let (region, size) = (&propagator.region, propagator.region.size());
+        // The vectors share their solves' stopping tests, so each is scaled to the same size.
+        let (mut joined, mut scales) = (Vec::new(), Vec::new());
+        for initial in initials {
+            let (values, left_out) = region.restricted(initial);
+            let scale = vector::largest_magnitude(&values).max(1e-300);
+            joined.extend(values.iter().map(|value| value / scale));
+            scales.push(Some(scale).filter(|scale| left_out <= tolerance * scale));
         }
-        let states = propagator.states(&self.pencil, values, start, self.accuracy(tolerance, start))?;
-        let is_cut_off = states
-            .iter()
-            .any(|state| region.on_rim(state) > 2.0 * tolerance * vector::largest_magnitude(state));
-        Ok((!is_cut_off).then(|| states.iter().map(|state| region.extended(state)).collect()))
+        let mut states = propagator.states(
+            &self.pencil,
+            joined,
+            start,
+            self.accuracy(tolerance, start, initials.len()),
+        )?;
+        let of_one = |(k, scale): (usize, Option<f64>)| {
+            let at_time = |state: &mut Vec<f64>| {
+                let state = &mut state[k * size..][..size];
+                vector::scale(state, scale?);
+                (region.on_rim(state) <= 4.0 * tolerance * vector::largest_magnitude(state))
+                    .then(|| region.extended(state))
+            };
+            states.iter_mut().map(at_time).collect()
+        };
+        Ok(scales.into_iter().enumerate().map(of_one).collect())
     }
 
     /// The ball outside which an initial state's heat should stay below the tolerance.
@@ -186,7 +222,7 @@ impl Evolution {
         let spread =
             (2.0 * (1.0 / tolerance).ln().max(2.0) * (2.0 * extremes.diffusivity[1] * time + variance))
                 .sqrt();
-        Ball { centre, radius: (spread + extremes.speed * time) * 1.2_f64.powi(widenings) }
+        Ball { centre, radius: (spread + extremes.speed * time) * 1.1_f64.powi(widenings * widenings) }
     }
 
     /// For each ball a propagator that covers it: a known one, a new one, or that of the whole part.
@@ -197,7 +233,7 @@ impl Evolution {
     ) -> Result<Vec<Arc<Propagator>>, NumericalError> {
         // The padding and the rim test make up for a ball that sticks out a little.
         let covers = |window: &Ball, ball: &Ball| {
-            point::distance(window.centre, ball.centre) + 0.8 * ball.radius <= window.radius
+            point::distance(window.centre, ball.centre) + 0.7 * ball.radius <= window.radius
         };
         if windows.known.iter().filter_map(|(_, window)| Some(window.as_ref()?.bytes())).sum::<usize>()
             > MOST_WINDOW_BYTES
@@ -217,7 +253,7 @@ impl Evolution {
             }
         }
         let (padding, most) =
-            (2 + 2 * windows.widenings as usize, (LARGEST_WINDOW * self.space.free as f64) as usize);
+            (3 + 2 * windows.widenings as usize, (LARGEST_WINDOW * self.space.free as f64) as usize);
         let built = missing.into_par_iter().with_max_len(1).map(|ball| {
             let region = Region::window(&self.space, &self.anchors, ball.centre, ball.radius, padding, most)
                 .filter(|_| windows.widenings < 6);

@@ -17,9 +17,18 @@ impl ForwardMap<'_> {
         Ok(self.sensor.read(&states, 0.0).to_dense(self.sensor.rows()))
     }
 
-    /// Aᵀ r.
+    /// Aᵀ r. `rows` may hold up to [`Evolution::batch`] vectors of like size, one after another, and the result then does too.
     pub fn transposed(&self, rows: &[f64], tolerance: f64) -> Result<Vec<f64>, NumericalError> {
-        self.evolution.transposed(self.sensor.spread(rows, self.evolution.schedule.times.len()), tolerance)
+        let (first, further) = rows.split_at(self.sensor.rows());
+        let times = self.evolution.schedule.times.len();
+        let mut weights = self.sensor.spread(first, times);
+        for rows in further.chunks(first.len().max(1)) {
+            weights
+                .iter_mut()
+                .zip(self.sensor.spread(rows, times))
+                .for_each(|(joined, own)| joined.extend(own));
+        }
+        self.evolution.transposed(weights, tolerance)
     }
 
     /// The rows for each of several local initial states, which comes with its tolerance.

@@ -112,13 +112,15 @@ impl Preconditioner {
         region.sum_over_pieces(x, y, &mut scratch.boxes, |piece, x, y| {
             let PieceInverse { scaling, modes, gains } = &self.0[piece];
             y.copy_from_slice(x);
-            vector::multiply(y, scaling);
-            if let Some(gains) = gains {
-                modes.apply(y, Sense::Transposed, &mut scratch.kernel);
-                vector::multiply(y, gains);
+            for y in y.chunks_mut(scaling.len()) {
+                vector::multiply(y, scaling);
+                if let Some(gains) = gains {
+                    modes.apply(y, Sense::Transposed, &mut scratch.kernel);
+                    vector::multiply(y, gains);
+                }
+                modes.apply(y, Sense::Plain, &mut scratch.kernel);
+                vector::multiply(y, scaling);
             }
-            modes.apply(y, Sense::Plain, &mut scratch.kernel);
-            vector::multiply(y, scaling);
         });
     }
 }

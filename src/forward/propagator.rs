@@ -59,6 +59,16 @@ impl Propagator {
         matrices + 64 * self.region.size()
     }
 
+    /// How many vectors are best given at once. A series reads its matrices once for all of them.
+    pub fn batch(&self) -> usize {
+        if matches!(self.engine, Engine::Modal(_)) {
+            1
+        } else {
+            (200_000 / self.region.size().max(1)).clamp(1, 8)
+        }
+    }
+
+    /// Here and in the transpose, each vector may hold up to [`Self::batch`] of like size, one after another.
     pub fn states(
         &self,
         pencil: &Pencil,
@@ -108,7 +118,7 @@ impl Propagator {
         };
         let input_norm = weights.iter().map(|weights| vector::dot(weights, weights)).sum::<f64>().sqrt();
         plan.to_accuracy(pencil, Sense::Transposed, accuracy, |tolerance, pass| {
-            let (mut left, mut carried) = (&weights[..], vec![0.0; self.region.size()]);
+            let (mut left, mut carried) = (&weights[..], vec![0.0; weights[0].len()]);
             for stage in plan.stages.iter().rev() {
                 let mut inputs = vec![carried];
                 if stage.is_observed {

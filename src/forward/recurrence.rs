@@ -49,7 +49,7 @@ impl Step {
             a
         };
         let (offset, slope) = self.variable.affine();
-        vector::update(out, v, |out, v| factor * offset * v - out);
+        vector::update(out, v, move |out, v| factor * offset * v - out);
         vector::add_scaled(out, factor * slope, image);
         Ok(())
     }
@@ -126,7 +126,7 @@ impl Stage {
             return Ok(self.outputs(region, weights.remove(0), tolerance, pass)?.remove(0));
         }
         let influence = self.plan(tolerance);
-        let (mut older, mut newer) = (vec![0.0; region.size()], vec![0.0; region.size()]);
+        let (mut older, mut newer) = (vec![0.0; weights[0].len()], vec![0.0; weights[0].len()]);
         for k in (0..influence.len()).rev() {
             if let Some(influence) = influence.get(k + 1) {
                 self.step.advance(

@@ -175,6 +175,7 @@ impl Region {
     }
 
     /// y ← Σ Rᵀ act(R x) over the pieces, where R picks a piece's entries. `act(piece, input, output)` gets boxes.
+    /// x may hold several vectors, one after another, and so do the boxes then.
     pub fn sum_over_pieces(
         &self,
         x: &[f64],
@@ -189,10 +190,14 @@ impl Region {
         let [input, output] = buffers;
         for (number, piece) in self.pieces.iter().enumerate() {
             input.clear();
-            input.extend(piece.positions.iter().map(|&at| x.get(at as usize).copied().unwrap_or(0.0)));
+            for x in x.chunks(self.size()) {
+                input.extend(piece.positions.iter().map(|&at| x.get(at as usize).copied().unwrap_or(0.0)));
+            }
             output.resize(input.len(), 0.0);
             act(number, input, output);
-            piece.add_to(y, output);
+            y.chunks_mut(self.size())
+                .zip(output.chunks(piece.positions.len()))
+                .for_each(|(y, output)| piece.add_to(y, output));
         }
     }
 }

@@ -3,8 +3,6 @@
 //! The Gaussian is cut off at the part's sides and scaled to unit heat. The quadrature lives in the
 //! patches' parameters, so walls, interfaces and seams need no special case.
 
-use std::collections::BTreeMap;
-
 use super::Space;
 use crate::linalg::gauss::GaussRule;
 use crate::linalg::point::{self, Point};
@@ -70,24 +68,13 @@ impl Gaussian {
         factors: impl Fn(Point) -> [f64; K],
     ) -> [SparseVector; K] {
         let width = self.effective_width(space);
-        let count = (space.degree / 2 + 2).max(7 - space.dimension());
-        let mut sums = Sums {
-            space,
-            centre: self.centre,
-            width,
-            rule: GaussRule::new(count),
-            elements: BTreeMap::new(),
-        };
+        let rules = [0, 7 - space.dimension()].map(|least| GaussRule::new(least.max(space.degree / 2 + 2)));
+        let mut sums = Sums { space, centre: self.centre, width, rules, integrals: Vec::new() };
         let near = space.geometry.cells_near(self.centre, REACH * width);
         let patches: std::collections::BTreeSet<usize> = near.iter().map(|cell| cell.patch).collect();
         patches.into_iter().for_each(|patch| sums.descend(Cell::whole(patch), &near, &factors));
 
-        let mut by_function: Vec<(usize, [f64; K])> = Vec::new();
-        for ((patch, first), local) in sums.elements {
-            let patch = &space.patches[patch];
-            let functions = [0, 1, 2].map(|d| first[d]..first[d] + patch.bases[d].degree() + 1);
-            by_function.extend(indices(&functions).map(|index| patch.number(index)).zip(local));
-        }
+        let mut by_function = sums.integrals;
         by_function.sort_by_key(|(number, _)| *number);
         let total = |terms: &[(usize, [f64; K])]| -> [f64; K] {
             std::array::from_fn(|k| terms.iter().map(|(_, term)| term[k]).sum())
@@ -110,13 +97,14 @@ struct Sums<'a, const K: usize> {
     space: &'a Space,
     centre: Point,
     width: f64,
-    rule: GaussRule,
-    /// For each patch and element, named by its first function: the integrals against its functions.
-    elements: BTreeMap<(usize, [usize; 3]), Vec<[f64; K]>>,
+    /// For cells on which the Gaussian is nearly a line, and for the others.
+    rules: [GaussRule; 2],
+    /// Each function's number, with its integrals over one box.
+    integrals: Vec<(usize, [f64; K])>,
 }
 
 impl<const K: usize> Sums<'_, K> {
-    /// Splits a cell until it lies in one element and is small beside the width, and drops what is out of reach.
+    /// Splits a box until it is a few elements and a few widths long, and drops what is out of reach.
     /// `near` holds the geometry's own cells that are within reach.
     fn descend(&mut self, cell: Cell, near: &[Cell], factors: &impl Fn(Point) -> [f64; K]) {
         let near: Vec<Cell> = near.iter().copied().filter(|other| other.meets(&cell)).collect();
@@ -136,34 +124,51 @@ impl<const K: usize> Sums<'_, K> {
         if curved.is_none() && point::length(offset) - half_depth > REACH * self.width {
             return;
         }
-        let inner_knot = |d: usize| {
+        let inner_knots = |d: usize| {
             let knots = self.space.patches[cell.patch].bases[d].knots();
-            let inside = &knots[knots.partition_point(|&knot| knot <= cell.low[d])
-                ..knots.partition_point(|&knot| knot < cell.high[d])];
-            inside.get(inside.len() / 2).copied()
+            &knots[knots.partition_point(|&knot| knot <= cell.low[d])
+                ..knots.partition_point(|&knot| knot < cell.high[d])]
         };
-        let is_too_long =
-            |d: usize| inner_knot(d).is_some() || (edges[d] > LONGEST_CELL * self.width && extent(d) > 1e-12);
-        let longest =
-            (0..dimension).filter(|&d| is_too_long(d)).max_by(|&a, &b| edges[a].total_cmp(&edges[b]));
-        let Some(d) = curved.or(longest) else { return self.integrate(cell, factors) };
-        let (mut lower, mut upper, cut) = (cell, cell, inner_knot(d).unwrap_or(middle[d]));
+        // Larger boxes share more work along their rows, and smaller ones follow the ball more closely.
+        let most_pieces = if dimension == 2 { 8.0 } else { 3.0 };
+        let pieces =
+            |d: usize| (inner_knots(d).len() as f64 + 1.0).max(edges[d] / (LONGEST_CELL * self.width));
+        let longest = (0..dimension)
+            .filter(|&d| pieces(d) > most_pieces && extent(d) > 1e-12)
+            .max_by(|&a, &b| edges[a].total_cmp(&edges[b]));
+        let Some(d) = curved.or(longest) else {
+            let rule = |d: usize| -> (Vec<f64>, Vec<f64>) {
+                let mut ends = [&[cell.low[d]], inner_knots(d), &[cell.high[d]]].concat();
+                ends.dedup();
+                let in_element = ends.windows(2).flat_map(|ends| {
+                    let widths = (ends[1] - ends[0]) / extent(d) * edges[d] / self.width;
+                    let (rule, count) = (
+                        &self.rules[usize::from(widths > 0.5)],
+                        (widths / LONGEST_CELL).ceil().clamp(1.0, most_pieces),
+                    );
+                    let end = move |k: usize| ends[0] + (ends[1] - ends[0]) * k as f64 / count;
+                    (0..count as usize).flat_map(move |k| rule.on(end(k), end(k + 1)))
+                });
+                if d < dimension { in_element.unzip() } else { (vec![0.5], vec![1.0]) }
+            };
+            return self.integrate(cell.patch, [0, 1, 2].map(rule), factors);
+        };
+        let (mut lower, mut upper, cut) =
+            (cell, cell, inner_knots(d).get(inner_knots(d).len() / 2).copied().unwrap_or(middle[d]));
         (lower.high[d], upper.low[d]) = (cut, cut);
         self.descend(lower, &near, factors);
         self.descend(upper, &near, factors);
     }
 
-    fn integrate(&mut self, cell: Cell, factors: &impl Fn(Point) -> [f64; K]) {
-        let (patch, dimension) = (&self.space.patches[cell.patch], self.space.dimension());
-        let rules: [(Vec<f64>, Vec<f64>); 3] = [0, 1, 2].map(|d| {
-            if d < dimension {
-                self.rule.on(cell.low[d], cell.high[d]).unzip()
-            } else {
-                (vec![0.5], vec![1.0])
-            }
-        });
+    /// `rules` are the points and the weights in each direction.
+    fn integrate(
+        &mut self,
+        patch: usize,
+        rules: [(Vec<f64>, Vec<f64>); 3],
+        factors: &impl Fn(Point) -> [f64; K],
+    ) {
         let mut values = Vec::with_capacity(rules.iter().map(|rule| rule.0.len()).product());
-        self.space.geometry.patches()[cell.patch].for_each_jet(
+        self.space.geometry.patches()[patch].for_each_jet(
             [&rules[0].0, &rules[1].0, &rules[2].0],
             |[i, j, k], jet| {
                 let offset = point::scaled(1.0 / self.width, point::minus(jet.position, self.centre));
@@ -172,26 +177,30 @@ impl<const K: usize> Sums<'_, K> {
                 values.push(factors(offset).map(|factor| factor * density));
             },
         );
+        let patch = &self.space.patches[patch];
         let tables = [0, 1, 2].map(|d| patch.bases[d].table(&rules[d].0));
+        let functions = tables.each_ref().map(|table| functions_of(table));
         let integrals = tables.iter().fold(values, |values, table| contracted(&values, table));
-        let element = self.elements.entry((cell.patch, tables.each_ref().map(|table| table[0].first)));
-        for (sum, integral) in
-            element.or_insert_with(|| vec![[0.0; K]; integrals.len()]).iter_mut().zip(integrals)
-        {
-            (0..K).for_each(|k| sum[k] += integral[k]);
-        }
+        self.integrals.extend(indices(&functions).map(|index| patch.number(index)).zip(integrals));
     }
+}
+
+/// The functions that are non-zero at some rising points.
+fn functions_of(table: &[BasisValues]) -> std::ops::Range<usize> {
+    table[0].first..table[table.len() - 1].first + table[0].values().len()
 }
 
 /// Sums the fastest index against the basis values, and makes the functions the slowest index.
 fn contracted<const K: usize>(values: &[[f64; K]], table: &[BasisValues]) -> Vec<[f64; K]> {
-    let mut out = Vec::with_capacity(values.len() / table.len() * table[0].values().len());
-    for function in 0..table[0].values().len() {
-        out.extend(values.chunks_exact(table.len()).map(|line| {
-            line.iter().zip(table).fold([0.0; K], |sum, (value, at)| {
-                std::array::from_fn(|k| sum[k] + at.values()[function] * value[k])
-            })
-        }));
+    let (lines, functions) = (values.len() / table.len(), functions_of(table));
+    let mut out = vec![[0.0; K]; lines * functions.len()];
+    for (line, values) in values.chunks_exact(table.len()).enumerate() {
+        for (value, at) in values.iter().zip(table) {
+            for (function, weight) in (at.first - functions.start..).zip(at.values()) {
+                let sum = &mut out[function * lines + line];
+                (0..K).for_each(|k| sum[k] += weight * value[k]);
+            }
+        }
     }
     out
 }

@@ -40,11 +40,19 @@ pub fn column_norms(operator: &Projected<'_>) -> Result<ColumnNorms, NumericalEr
         PROBES_FOR_READINGS
     };
     let mut squares = vec![0.0; space.free];
-    for seeds in (0..probes as u64).collect::<Vec<_>>().chunks(rayon::current_num_threads()) {
-        let probe =
-            |&seed: &u64| map.transposed(&Random::new(seed ^ 0x5eed).normals(map.sensor.rows()), 0.03);
-        for image in seeds.par_iter().map(probe).collect::<Result<Vec<_>, _>>()? {
-            vector::update(&mut squares, &image, |sum, entry| sum + entry * entry / probes as f64);
+    let threads = rayon::current_num_threads();
+    let batch = evolution.batch().min(probes.div_ceil(threads)).min(6);
+    for seeds in (0..probes as u64).collect::<Vec<_>>().chunks(batch * threads) {
+        let noise = |&seed: &u64| Random::new(seed ^ 0x5eed).normals(map.sensor.rows());
+        let probe = |seeds: &[u64]| map.transposed(&seeds.iter().flat_map(noise).collect::<Vec<_>>(), 0.03);
+        for image in seeds
+            .par_chunks(batch)
+            .map(probe)
+            .collect::<Result<Vec<_>, _>>()?
+            .iter()
+            .flat_map(|images| images.chunks(space.free.max(1)))
+        {
+            vector::update(&mut squares, image, |sum, entry| sum + entry * entry / probes as f64);
         }
     }
     // Averages are taken of what varies least: a column's squared norm grows with its function's heat,

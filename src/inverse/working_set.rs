@@ -19,6 +19,7 @@ use crate::forward::Start;
 use crate::linalg::{NumericalError, SparseVector, point, vector};
 
 const MOST_MEMBERS: usize = 1_500;
+const CROWDED: usize = 100;
 const MOST_COLUMN_ENTRIES: usize = 1 << 27;
 /// Aᵀr only has to rank the entries. Peaks this far below the highest wait for a later round.
 const GRADIENT_TOLERANCE: f64 = 3e-3;
@@ -218,9 +219,34 @@ impl<'a> WorkingSet<'a> {
             thresholds,
             nonnegative: self.prior.nonnegative,
         };
-        let solves = problem.minimise(&mut self.values);
-        self.residual = self.operator.residual(self.data, self.values.iter().copied().zip(&self.columns));
+        problem.minimise(&mut self.values)
+    }
+
+    /// An exact IAS step on the members. Heat that creeps between neighbours can need hundreds of those, and
+    /// they are cheap, so a step that comes late in its model makes several.
+    fn alternate(&mut self, state: &Estimate, stage: Stage) -> usize {
+        let model = usize::from(stage == Stage::Later);
+        let age = match self.prior.strategy {
+            Strategy::GlobalHybrid { switch_at } if model == 1 => state.steps - switch_at,
+            _ => state.steps,
+        };
+        let affordable = (2e8 / (self.members.len() as f64).powi(3)).clamp(1.0, 30.0) as usize;
+        let mut ridges: Vec<f64> = self.members.iter().map(|&j| 1.0 / state.variances[j]).collect();
+        let (none, mut solves) = (vec![0.0; ridges.len()], 0);
+        for _ in 1..if age > 10 { affordable } else { 1 } {
+            solves += self.minimise(&ridges, &none);
+            for ((ridge, value), &j) in ridges.iter_mut().zip(&self.values).zip(&self.members) {
+                let scale = self.scaling.of(model, state.norms[j]);
+                *ridge = 1.0 / (scale * self.prior.models[model].variance(value * value / scale));
+            }
+        }
+        solves += self.minimise(&ridges, &none);
+        self.update_residual();
         solves
+    }
+
+    fn update_residual(&mut self) {
+        self.residual = self.operator.residual(self.data, self.values.iter().copied().zip(&self.columns));
     }
 
     /// One round of the search in the first model. Returns the number of dense solves.
@@ -234,7 +260,10 @@ impl<'a> WorkingSet<'a> {
             0,
             if self.prior.strategy == Strategy::Plain { 0.0 } else { noise_peak },
         );
-        entries.extend(self.beside_members(state, &pulls, noise_peak));
+        // A fit places the sources anyway, so a crowded search need not settle them cell by cell.
+        if self.params.seeds_fit_of.is_none() || self.members.len() < CROWDED {
+            entries.extend(self.beside_members(state, &pulls, noise_peak));
+        }
         if entries.is_empty() {
             self.search = Search::Complete;
             return Ok(0);
@@ -247,11 +276,12 @@ impl<'a> WorkingSet<'a> {
         let thresholds: Vec<f64> =
             self.members.iter().map(|&j| state.norms[j]).map(self.barrier(0)).collect();
         let solves = self.minimise(&vec![0.0; thresholds.len()], &thresholds);
+        self.update_residual();
         let after = vector::dot(&self.residual, &self.residual);
         if self
             .params
             .seeds_fit_of
-            .is_some_and(|readings| before - after < 0.03 * (after - 1.2 * readings as f64))
+            .is_some_and(|readings| before - after < 0.15 * (after - 1.2 * readings as f64))
         {
             self.search = Search::Abandoned;
         }
@@ -303,8 +333,7 @@ impl InnerSolver for WorkingSet<'_> {
                 }
             }
             Search::Complete | Search::Abandoned => {
-                let ridges: Vec<f64> = self.members.iter().map(|&j| 1.0 / state.variances[j]).collect();
-                iterations += self.minimise(&ridges, &vec![0.0; ridges.len()]);
+                iterations += self.alternate(state, stage);
             }
         }
         self.members.iter().zip(&self.values).for_each(|(&j, &value)| state.u[j] = value);
@@ -336,7 +365,7 @@ impl InnerSolver for WorkingSet<'_> {
             self.values[k] = pulls[j].signum() * excess / (2.0 * state.norms[j].powi(2));
             state.u[j] = self.values[k];
         }
-        self.residual = self.operator.residual(self.data, self.values.iter().copied().zip(&self.columns));
+        self.update_residual();
         report.residual = vector::norm(&self.residual);
         Ok(false)
     }

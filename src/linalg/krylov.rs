@@ -70,7 +70,7 @@ pub fn conjugate_gradients(
         system.precondition(residual, smoothed);
         let previous = std::mem::replace(&mut energy, dot(residual, smoothed));
         let turn = energy / previous;
-        update(direction, smoothed, |direction, smoothed| smoothed + turn * direction);
+        update(direction, smoothed, move |direction, smoothed| smoothed + turn * direction);
     }
     Err(NumericalError::NoConvergence("conjugate gradients"))
 }
@@ -118,7 +118,7 @@ pub fn bicgstab(
         let previous = std::mem::replace(&mut overlap, dot(shadow, residual));
         let turn = overlap / previous * length / smoothing;
         add_scaled(direction, -smoothing, image);
-        update(direction, residual, |direction, residual| residual + turn * direction);
+        update(direction, residual, move |direction, residual| residual + turn * direction);
     }
     Err(NumericalError::NoConvergence("BiCGStab"))
 }

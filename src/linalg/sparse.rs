@@ -1,7 +1,7 @@
 //! Sparse vectors, and sparse direct solves.
 
 use faer::Side;
-use faer::linalg::solvers::Solve;
+use faer::linalg::solvers::{ShapeCore, Solve};
 use faer::sparse::linalg::solvers::{Llt, Lu};
 use faer::sparse::{SparseColMat, SymbolicSparseColMat};
 
@@ -118,9 +118,14 @@ impl Factorization {
         Ok(Self::Lu(Box::new(factor)))
     }
 
+    /// `right` may hold several vectors, one after another.
     pub fn solve(&self, right: &mut [f64], sense: Sense) {
-        let rows = right.len();
-        let right = dense::view_mut(right, rows, 1);
+        let rows = match self {
+            Self::Cholesky(factor) => factor.nrows(),
+            Self::Lu(factor) => factor.nrows(),
+        };
+        let columns = right.len() / rows.max(1);
+        let right = dense::view_mut(right, rows, columns);
         match (self, sense) {
             (Self::Cholesky(factor), _) => factor.solve_in_place(right),
             (Self::Lu(factor), Sense::Plain) => factor.solve_in_place(right),

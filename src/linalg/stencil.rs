@@ -26,6 +26,8 @@ pub struct Stencil {
     shifts: Vec<isize>,
     /// Plane stencils, one after another.
     blocks: Vec<f64>,
+    /// Where the first of them starts: past the margin, on a cache line.
+    start: usize,
     form: Form,
 }
 
@@ -60,6 +62,7 @@ impl Stencil {
             margin,
             shifts: shifts.collect(),
             blocks: Vec::new(),
+            start: 0,
             form: Form::Filled { lowest },
         };
         stencil.fill_layers(sum);
@@ -100,9 +103,9 @@ impl Stencil {
         let (length, stride) = (self.block_length(), self.stride);
         let terms: Vec<_> =
             sum.trains().iter().flat_map(|train| (0..train.last.len()).map(move |b| (train, b))).collect();
-        self.blocks = vec![0.0; self.margin + terms.len() * length];
+        (self.blocks, self.start) = self.zero_blocks(terms.len());
         let diagonals = self.shifts.len();
-        let blocks = self.blocks[self.margin..].par_chunks_mut(length).zip(terms);
+        let blocks = self.blocks[self.start..].par_chunks_exact_mut(length).zip(terms);
         blocks.with_min_len(LEAST_SHARED_WORK.div_ceil(length)).for_each(|(block, (train, b))| {
             let rank = train.first.len();
             let first = Mat::from_fn(n0 * width, rank, |row, a| train.first[a].diagonals()[row]);
@@ -120,14 +123,18 @@ impl Stencil {
     /// Replaces the blocks by the combinations that the columns of `weights` give.
     fn mix_blocks(&mut self, weights: &Mat<f64>) {
         let length = self.block_length();
-        let mut mixed = vec![0.0; self.margin + weights.ncols() * length];
-        let old = dense::view(&self.blocks[self.margin..], length, weights.nrows());
-        dense::multiply_in_parallel(
-            dense::view_mut(&mut mixed[self.margin..], length, weights.ncols()),
-            old,
-            weights.as_ref(),
-        );
-        self.blocks = mixed;
+        let (mut mixed, start) = self.zero_blocks(weights.ncols());
+        let old =
+            dense::view(&self.blocks[self.start..][..length * weights.nrows()], length, weights.nrows());
+        let new = dense::view_mut(&mut mixed[start..][..length * weights.ncols()], length, weights.ncols());
+        dense::multiply_in_parallel(new, old, weights.as_ref());
+        (self.blocks, self.start) = (mixed, start);
+    }
+
+    fn zero_blocks(&self, count: usize) -> (Vec<f64>, usize) {
+        let blocks = vec![0.0; self.margin + 7 + count * self.block_length()];
+        let start = self.margin + vector::first_line(&blocks);
+        (blocks, start)
     }
 
     /// Multiply-adds in one product.
@@ -174,7 +181,7 @@ impl Stencil {
         start: usize,
     ) -> impl Iterator<Item = (&'a [f64], &'a [f64])> {
         self.shifts.iter().enumerate().map(move |(diagonal, &shift)| {
-            let entries = self.margin + block * self.block_length() + diagonal * self.stride;
+            let entries = self.start + block * self.block_length() + diagonal * self.stride;
             match sense {
                 Sense::Plain => (&self.blocks[entries..], &padded[start.wrapping_add_signed(shift)..]),
                 Sense::Transposed => (
@@ -186,76 +193,79 @@ impl Stencil {
     }
 
     /// y ← A x or Aᵀ x. `scratch` is working space that calls may share.
+    ///
+    /// x may hold several vectors, one after another. Each plane's entries are then read from memory once for all.
     pub fn apply(&self, x: &[f64], y: &mut [f64], sense: Sense, scratch: &mut Vec<f64>) {
         let area = self.shape[0] * self.shape[1];
         if x.is_empty() {
             return;
         }
-        scratch.resize(self.margin + self.stride * self.shape[2], 0.0);
+        scratch.resize(self.margin + self.stride * (x.len() / area), 0.0);
         scratch[..self.margin].fill(0.0);
         for (padded, plane) in scratch[self.margin..].chunks_mut(self.stride).zip(x.chunks(area)) {
             padded[..area].copy_from_slice(plane);
             padded[area..].fill(0.0);
         }
-        let padded = &scratch[..];
-        let run = |first: usize, planes: &mut [f64]| match &self.form {
-            Form::Layered(last) => self.apply_layered(last, padded, first, planes, sense),
-            Form::Filled { lowest } => self.apply_filled(*lowest, padded, first, planes, sense),
-        };
-        if self.cost() < LEAST_SHARED_WORK {
-            run(0, y);
+        let (padded, vectors) = (&scratch[..], x.len() / area / self.shape[2]);
+        if self.cost() < LEAST_SHARED_WORK || vectors > 1 {
+            self.apply_to_planes(padded, 0, vectors, y, sense);
         } else {
             // Long runs of planes, so that a symmetric block is still cached when its transpose is needed.
             let share = self.shape[2].div_ceil(rayon::current_num_threads());
-            y.par_chunks_mut(share * area).enumerate().for_each(|(part, planes)| run(part * share, planes));
+            y.par_chunks_mut(share * area)
+                .enumerate()
+                .for_each(|(part, planes)| self.apply_to_planes(padded, part * share, 1, planes, sense));
         }
     }
 
-    fn apply_filled(&self, lowest: isize, padded: &[f64], first: usize, planes: &mut [f64], sense: Sense) {
+    /// Writes the planes from `first` on, of each vector in turn.
+    fn apply_to_planes(&self, padded: &[f64], first: usize, vectors: usize, out: &mut [f64], sense: Sense) {
         let area = self.shape[0] * self.shape[1];
-        let mut sum = vec![0.0; self.stride - self.margin];
-        let mut pairs = Vec::with_capacity(self.shifts.len() * (2 * self.reach[2] + 1));
-        for (row, out) in (first..).zip(planes.chunks_mut(area)) {
-            pairs.clear();
-            for column in self.neighbours(row) {
-                let (block, sense) = self.coupling(lowest, row, column, sense);
-                pairs.extend(self.operands(block, sense, padded, self.margin + column * self.stride));
-            }
-            sum.fill(0.0);
-            vector::add_products(&mut sum, &pairs);
-            out.copy_from_slice(&sum[..area]);
-        }
-    }
-
-    fn apply_layered(&self, last: &Mat<f64>, padded: &[f64], first: usize, planes: &mut [f64], sense: Sense) {
-        let area = self.shape[0] * self.shape[1];
-        let mut sum = vec![0.0; self.stride - self.margin];
+        let (planes, mut room) = (out.len() / area / vectors, vec![0.0; self.stride + 7]);
+        let start = vector::first_line(&room);
+        let (sum, mut pairs) = (&mut room[start..][..self.stride - self.margin], Vec::new());
         let mut layer = vec![0.0; self.margin + self.stride];
-        for (row, out) in (first..).zip(planes.chunks_mut(area)) {
+        for (row, which) in
+            (first..first + planes).flat_map(|row| (0..vectors).map(move |which| (row, which)))
+        {
+            let plane = |column: usize| self.margin + (which * self.shape[2] + column) * self.stride;
             sum.fill(0.0);
-            for b in 0..last.ncols() {
-                layer.fill(0.0);
-                for column in self.neighbours(row) {
-                    let weight = match sense {
-                        Sense::Plain => self.layer_weight(last, b, row, column),
-                        Sense::Transposed => self.layer_weight(last, b, column, row),
-                    };
-                    let plane = &padded[self.margin + column * self.stride..][..sum.len()];
-                    vector::add_scaled(&mut layer[self.margin..][..sum.len()], weight, plane);
+            match &self.form {
+                Form::Filled { lowest } => {
+                    pairs.clear();
+                    for column in self.neighbours(row) {
+                        let (block, sense) = self.coupling(*lowest, row, column, sense);
+                        pairs.extend(self.operands(block, sense, padded, plane(column)));
+                    }
+                    vector::add_products(sum, &pairs);
                 }
-                vector::add_products(
-                    &mut sum,
-                    &self.operands(b, sense, &layer, self.margin).collect::<Vec<_>>(),
-                );
+                Form::Layered(last) => {
+                    for b in 0..last.ncols() {
+                        layer.fill(0.0);
+                        for column in self.neighbours(row) {
+                            let (i, j) = if sense == Sense::Plain { (row, column) } else { (column, row) };
+                            let neighbour = &padded[plane(column)..][..sum.len()];
+                            vector::add_scaled(
+                                &mut layer[self.margin..][..sum.len()],
+                                self.layer_weight(last, b, i, j),
+                                neighbour,
+                            );
+                        }
+                        vector::add_products(
+                            sum,
+                            &self.operands(b, sense, &layer, self.margin).collect::<Vec<_>>(),
+                        );
+                    }
+                }
             }
-            out.copy_from_slice(&sum[..area]);
+            out[(which * planes + row - first) * area..][..area].copy_from_slice(&sum[..area]);
         }
     }
 
     /// The entry between place `at` of plane `row`, and the place in plane `column` that `diagonal` leads to.
     fn entry(&self, row: usize, column: usize, diagonal: usize, at: usize) -> f64 {
         let stored = |block: usize, diagonal: usize, at: usize| {
-            self.blocks[self.margin + block * self.block_length() + diagonal * self.stride + at]
+            self.blocks[self.start + block * self.block_length() + diagonal * self.stride + at]
         };
         match &self.form {
             Form::Layered(last) => (0..last.ncols())
@@ -332,20 +342,22 @@ mod tests {
                 let stencil =
                     if symmetric { Stencil::symmetric(&sum) } else { Stencil::general(&sum) }.unwrap();
                 let matrix = sum.to_dense();
-                let x = Random::new(1).normals(matrix.nrows());
+                let size = matrix.nrows();
+                let x = Random::new(1).normals(size * (1 + rank % 3));
                 for (sense, expected) in
                     [(Sense::Plain, matrix.as_ref()), (Sense::Transposed, matrix.transpose())]
                 {
                     let mut y = vec![f64::NAN; x.len()];
                     stencil.apply(&x, &mut y, sense, &mut vec![f64::NAN; 999]);
-                    let expected =
-                        dense::flattened(dense::product(expected, dense::view(&x, x.len(), 1)).as_ref());
+                    let expected = dense::flattened(
+                        dense::product(expected, dense::view(&x, size, x.len() / size)).as_ref(),
+                    );
                     assert!(
                         vector::distance(&y, &expected) < 1e-12 * vector::norm(&y),
                         "{shape:?} {rank} {sense:?}"
                     );
                 }
-                let mut listed = Mat::zeros(x.len(), x.len());
+                let mut listed = Mat::zeros(size, size);
                 stencil.for_each_entry(|row, column, value| listed[(row, column)] = value);
                 assert!((listed - &matrix).norm_max() < 1e-12);
                 assert!(

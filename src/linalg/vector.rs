@@ -48,22 +48,33 @@ pub fn distance(a: &[f64], b: &[f64]) -> f64 {
 }
 
 /// y ← update(y, x) for each entry, compiled for the widest vectors at hand.
-#[inline(always)]
+#[inline]
 pub fn update(y: &mut [f64], x: &[f64], update: impl Fn(f64, f64) -> f64) {
-    debug_assert_eq!(x.len(), y.len());
-    Arch::new().dispatch(
+    struct Update<'a, F>(&'a mut [f64], &'a [f64], F);
+    impl<F: Fn(f64, f64) -> f64> WithSimd for Update<'_, F> {
+        type Output = ();
+
         #[inline(always)]
-        || {
-            for (y, x) in y.iter_mut().zip(x) {
-                *y = update(*y, *x);
-            }
-        },
-    );
+        fn with_simd<S: Simd>(self, _: S) {
+            each(self.0, self.1, self.2);
+        }
+    }
+
+    // As arguments of a function, the two slices are known not to overlap.
+    #[inline(always)]
+    fn each(y: &mut [f64], x: &[f64], update: impl Fn(f64, f64) -> f64) {
+        for (y, x) in y.iter_mut().zip(x) {
+            *y = update(*y, *x);
+        }
+    }
+
+    debug_assert_eq!(x.len(), y.len());
+    Arch::new().dispatch(Update(y, x, update));
 }
 
 /// y ← y + factor × x.
 pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
-    update(y, x, |y, x| y + factor * x);
+    update(y, x, move |y, x| y + factor * x);
 }
 
 /// y ← y ⊙ x.
@@ -73,6 +84,11 @@ pub fn multiply(y: &mut [f64], x: &[f64]) {
 
 pub fn scale(y: &mut [f64], factor: f64) {
     y.iter_mut().for_each(|entry| *entry *= factor);
+}
+
+/// Where the first cache line starts in a slice. A vector load that straddles two lines costs double.
+pub fn first_line(values: &[f64]) -> usize {
+    values.as_ptr().align_offset(64).min(7)
 }
 
 /// y ← y + Σ a ⊙ b over the pairs, each of which is at least as long as y.

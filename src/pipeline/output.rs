@@ -1,7 +1,7 @@
 //! The result document and its files.
 
 use super::discrete::Discrete;
-use super::problem::{Problem, Sites, Task};
+use super::problem::{Points, Problem, Sites, Task};
 use super::progress::Log;
 use super::result::{Fit, JobResult, Mesh, PatchMesh, Source, Work};
 use super::spec::Method;
@@ -53,6 +53,10 @@ pub fn outcome(problem: &Problem, answer: Answer, mut log: Log<'_>) -> Result<Ou
         ("predicted.npy", write_npy(shape, &predicted)),
         ("sources.csv", table(&sources, dimension).into_bytes()),
     ]);
+
+    if let (Task::Simulate(_), Sites::Points(points)) = (&problem.task, &problem.measurement.sites) {
+        files.push(("readings.csv", readings_table(problem, points, &predicted).into_bytes()));
+    }
 
     let matrices = &discrete.evolution.pencil.patches;
     let largest = |ranks: Vec<[usize; 2]>| {
@@ -127,4 +131,46 @@ fn table(sources: &[Source], dimension: usize) -> String {
         .chain(sources.iter().map(cells))
         .map(|row: Vec<String>| row.join(",") + "\n")
         .collect()
+}
+
+/// Simulated readings as a file that can be uploaded again. A place off the part has NaN.
+fn readings_table(problem: &Problem, points: &Points, predicted: &[f64]) -> String {
+    let (measurement, count) = (&problem.measurement, points.positions.len());
+    // Digits far below the noise would only make the file larger.
+    let cell = |reading: usize| match measurement
+        .noise_of(reading)
+        .filter(|noise| (1e-12..1e3).contains(noise))
+    {
+        Some(noise) => format!("{:.*}", (1.5 - noise.log10()).max(0.0).ceil() as usize, predicted[reading]),
+        None => format!("{:?}", predicted[reading]),
+    };
+    let line = |cells: Vec<String>| cells.join(",") + "\n";
+    let Some([rows, columns]) = points.grid else {
+        let dimension = problem.geometry.dimension();
+        let name = |frame: usize| {
+            if measurement.frames == 1 {
+                "T".into()
+            } else {
+                format!("T @ t={:?}", problem.model.schedule.times[frame])
+            }
+        };
+        let header = ["x", "y", "z"][..dimension]
+            .iter()
+            .map(ToString::to_string)
+            .chain((0..measurement.frames).map(name));
+        let row = |site: usize| {
+            let place = points.positions[site][..dimension].iter().map(|x| format!("{x:?}"));
+            line(place.chain((0..measurement.frames).map(|frame| cell(frame * count + site))).collect())
+        };
+        return [line(header.collect())].into_iter().chain((0..count).map(row)).collect();
+    };
+    let row = |row: usize| {
+        let title = if measurement.frames > 1 && row.is_multiple_of(rows) {
+            format!("Frame {}\n", row / rows + 1)
+        } else {
+            String::new()
+        };
+        title + &line((row * columns..(row + 1) * columns).map(cell).collect())
+    };
+    (0..rows * measurement.frames).map(row).collect()
 }

@@ -65,7 +65,8 @@ impl Fitter<'_> {
 
     /// The narrowest source is a point to the readings. A wider one than the widest is not a small source.
     pub fn variance_bounds(&self) -> [f64; 2] {
-        [(0.01 * self.length).powi(2), self.length.max(0.1 * self.space().geometry.size()).powi(2)]
+        let widest = (0.1 * self.space().geometry.size()).clamp(self.length, 4.0 * self.length);
+        [(0.01 * self.length).powi(2), widest * widest]
     }
 
     /// The width of a source's image.
@@ -133,10 +134,6 @@ impl Fitter<'_> {
     /// What of `data` the sources leave unexplained.
     fn residual<'s>(&self, data: &[f64], sources: impl IntoIterator<Item = &'s Source>) -> Vec<f64> {
         self.operator.residual(data, sources.into_iter().map(|source| (source.blob.heat, &*source.response)))
-    }
-
-    pub fn chi_square(&self, sources: &[Source]) -> f64 {
-        vector::norm(&self.residual(self.data, sources)).powi(2)
     }
 
     /// The part of χ² that noise cannot account for.

@@ -192,7 +192,7 @@ impl Fitter<'_> {
             let (chi_square, equations) =
                 (vector::dot(&residual, &residual), self.normal_equations(&mut sources, &residual)?);
             // Where the model does not fit, digits beyond its misfit mean nothing.
-            let least_gain = least_gain + 1e-3 * self.excess(chi_square);
+            let least_gain = least_gain + 0.01 * self.excess(chi_square);
             loop {
                 let step = self.step(&sources, &equations, damping);
                 if damping > 1e3

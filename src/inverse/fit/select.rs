@@ -12,6 +12,8 @@ use crate::linalg::{NumericalError, point, vector};
 
 pub const MOST_SOURCES: usize = 300;
 const MOST_ROUNDS: usize = 10;
+const MOST_FAILURES: usize = 3;
+const BEST_FEW: usize = 12;
 /// The most peaks of the residual that one round tries.
 const MOST_ADDITIONS: usize = 12;
 
@@ -22,20 +24,28 @@ struct Edit {
 }
 
 impl Fitter<'_> {
-    /// What a source must lower χ² by. Noise alone reaches 2 ln n + 12 in under one frame in a thousand.
-    /// Where the model does not fit, a source must also explain its share of the misfit, or there would be no end of them.
+    /// Noise alone lowers χ² by 2 ln n + 12 in under one frame in a thousand.
+    fn threshold_for_noise(&self, chi_square: f64) -> f64 {
+        (2.0 * (self.space().free.max(100) as f64).ln() + 12.0) * (chi_square / self.readings as f64).max(1.0)
+    }
+
+    /// What a source must lower χ² by. Where the model does not fit, it must also explain its share of the
+    /// misfit, or there would be no end of sources.
     fn threshold(&self, chi_square: f64) -> f64 {
-        let for_noise = 2.0 * (self.space().free.max(100) as f64).ln() + 12.0;
-        for_noise * (chi_square / self.readings as f64).max(1.0) + 0.02 * self.excess(chi_square)
+        self.threshold_for_noise(chi_square) + 0.02 * self.excess(chi_square)
     }
 
     /// The sources that the data call for, starting from `seeds`. `norms` are those of A's columns.
     pub fn select(&self, seeds: &[Blob], norms: &[f64]) -> Result<Refined, NumericalError> {
-        let mut fit =
-            self.refine_on(self.data, self.sources(&seeds[..seeds.len().min(MOST_SOURCES)])?, 1.0)?;
+        let mut sources = self.sources(&seeds[..seeds.len().min(MOST_SOURCES)])?;
+        let chi_square = vector::norm(&self.balance(self.data, &mut sources)).powi(2);
+        let mut fit = Refined { sources, chi_square, converged: false };
+        self.prune(&mut fit);
+        fit = self.refine_on(self.data, fit.sources, 1.0)?;
         // An edit that failed is not tried again at the same place.
         let mut failed: Vec<(usize, Blob)> = Vec::new();
         for _ in 0..MOST_ROUNDS {
+            let before = fit.chi_square;
             let mut changed = self.prune(&mut fit);
             for kind in 0..3 {
                 let edits = match kind {
@@ -43,6 +53,8 @@ impl Fitter<'_> {
                     1 => self.splits(&fit)?,
                     _ => self.additions(&fit, norms)?,
                 };
+                // Under a misfit every source looks doubtful, so only the most promising edits are tried.
+                let mut failures_left = MOST_FAILURES;
                 for edit in edits {
                     let mark = edit.added[0];
                     if failed.iter().any(|(tried, at)| {
@@ -52,17 +64,28 @@ impl Fitter<'_> {
                     }
                     match self.edited(&fit, &edit)? {
                         Some(better) => (fit, changed) = (better, true),
-                        None => failed.push((kind, mark)),
+                        None => {
+                            failed.push((kind, mark));
+                            failures_left -= usize::from(self.is_misfit(fit.chi_square));
+                        }
+                    }
+                    if failures_left == 0 {
+                        break;
                     }
                 }
             }
             fit = self.refine(fit.sources)?;
-            if !changed && !self.prune(&mut fit) {
+            // Data that the model does not describe always leave something to gain.
+            let is_futile = self.is_misfit(fit.chi_square) && before - fit.chi_square < 0.25 * fit.chi_square;
+            if !(self.prune(&mut fit) || changed) || is_futile {
                 return Ok(fit);
             }
         }
-        self.prune(&mut fit);
         Ok(Refined { converged: false, ..fit })
+    }
+
+    fn is_misfit(&self, chi_square: f64) -> bool {
+        self.excess(chi_square) > self.readings as f64
     }
 
     /// Drops the sources whose loss the others make up for with their heats alone.
@@ -76,8 +99,15 @@ impl Fitter<'_> {
                 .for_each(|i| matrix[(i, i)] = matrix[(i, i)] * (1.0 + 1e-10) + f64::MIN_POSITIVE);
             let Some(inverse) = Cholesky::new(matrix.as_ref()).map(|factor| factor.inverse()) else { break };
             let worth = |k: usize| fit.sources[k].blob.heat.powi(2) / inverse[(k, k)];
-            let mut weak: Vec<usize> =
-                (0..fit.sources.len()).filter(|&k| worth(k) < self.threshold(fit.chi_square)).collect();
+            // However bad the misfit, the best few sources stay if they stand out from the residuals' own size.
+            let mut worths: Vec<f64> = (0..fit.sources.len()).map(worth).collect();
+            worths.sort_by(|a, b| b.total_cmp(a));
+            let of_the_best = worths
+                .first()
+                .map_or(0.0, |best| (0.2 * best).max(worths.get(BEST_FEW).copied().unwrap_or(0.0)));
+            let least =
+                self.threshold(fit.chi_square).min(of_the_best).max(self.threshold_for_noise(fit.chi_square));
+            let mut weak: Vec<usize> = (0..fit.sources.len()).filter(|&k| worth(k) < least).collect();
             weak.sort_by(|&a, &b| worth(a).total_cmp(&worth(b)));
             // Two that stand in for each other must not go together.
             let mut dropped: Vec<usize> = Vec::new();
