@@ -153,7 +153,7 @@ impl Evolution {
                 tasks.sort_by_key(|(_, tolerance, window)| {
                     (propagators.iter().position(|other| Arc::ptr_eq(other, window)), tolerance.to_bits())
                 });
-                let share = batch.len().div_ceil(rayon::current_num_threads());
+                let share = batch.len().div_ceil(rayon::current_num_threads()).next_power_of_two();
                 let alike = tasks.chunk_by(|a, b| a.1 == b.1 && Arc::ptr_eq(a.2, b.2));
                 let groups: Vec<_> =
                     alike.flat_map(|alike| alike.chunks(alike[0].2.batch().min(share))).collect();

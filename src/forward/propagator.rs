@@ -64,7 +64,7 @@ impl Propagator {
         if matches!(self.engine, Engine::Modal(_)) {
             1
         } else {
-            (200_000 / self.region.size().max(1)).clamp(1, 8)
+            [8, 4].into_iter().find(|batch| batch * self.region.size() <= 400_000).unwrap_or(1)
         }
     }
 

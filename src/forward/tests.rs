@@ -339,7 +339,7 @@ fn heat_is_conserved_and_spreads_alike_however_a_part_is_cut_and_turned() {
 #[test]
 fn a_window_gives_the_state_of_the_whole_part_for_less_work() {
     let pair = vec![samples::block(&[-2.0, -2.0], &[3.5, 4.0]), samples::block(&[1.5, -2.0], &[3.0, 4.0])];
-    for patches in [vec![samples::ring(1.0, 2.0)], pair] {
+    for patches in [vec![samples::ring(1.0, 5.0)], pair] {
         let evolution = evolution(
             space_on(&patches, 3, &elements(0.05), &[]),
             &Equation::diffusion(field("0.003")),

@@ -6,7 +6,7 @@
 use super::Space;
 use crate::linalg::gauss::GaussRule;
 use crate::linalg::point::{self, Point};
-use crate::linalg::{SparseVector, indices};
+use crate::linalg::{SparseVector, indices, vector};
 use crate::spline::{BasisValues, Cell};
 
 /// In widths: how far the quadrature reaches, and the longest edge of one of its cells.
@@ -174,7 +174,9 @@ impl<const K: usize> Sums<'_, K> {
                 let offset = point::scaled(1.0 / self.width, point::minus(jet.position, self.centre));
                 let weight = rules[0].1[i] * rules[1].1[j] * rules[2].1[k] * jet.determinant().abs();
                 let density = weight * (-0.5 * point::dot(offset, offset)).exp();
-                values.push(factors(offset).map(|factor| factor * density));
+                let mut value = factors(offset);
+                vector::scale(&mut value, density);
+                values.push(value);
             },
         );
         let patch = &self.space.patches[patch];

@@ -134,7 +134,9 @@ impl Space {
     #[inline]
     pub fn for_each_function(&self, place: Place, mut visit: impl FnMut(usize, f64)) {
         let patch = &self.patches[place.patch];
-        let [first, second, third] = [0, 1, 2].map(|d| patch.bases[d].at(place.parameter[d]));
+        let first = patch.bases[0].at(place.parameter[0]);
+        let second = patch.bases[1].at(place.parameter[1]);
+        let third = patch.bases[2].at(place.parameter[2]);
         for (k, outer) in (third.first..).zip(third.values()) {
             for (j, middle) in (second.first..).zip(second.values()) {
                 let numbers = &patch.numbers[flat_index(patch.shape, [first.first, j, k])..];

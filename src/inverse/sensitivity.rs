@@ -41,7 +41,7 @@ pub fn column_norms(operator: &Projected<'_>) -> Result<ColumnNorms, NumericalEr
     };
     let mut squares = vec![0.0; space.free];
     let threads = rayon::current_num_threads();
-    let batch = evolution.batch().min(probes.div_ceil(threads)).min(6);
+    let batch = evolution.batch().min(probes.div_ceil(threads)).min(4);
     for seeds in (0..probes as u64).collect::<Vec<_>>().chunks(batch * threads) {
         let noise = |&seed: &u64| Random::new(seed ^ 0x5eed).normals(map.sensor.rows());
         let probe = |seeds: &[u64]| map.transposed(&seeds.iter().flat_map(noise).collect::<Vec<_>>(), 0.03);

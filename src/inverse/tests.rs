@@ -147,14 +147,14 @@ fn the_plain_model_reaches_its_stationary_point_whether_or_not_that_is_sparse() 
         let prior =
             Prior { strategy: Strategy::Plain, models: [model; 2], scales: [scale; 2], nonnegative: false };
         let (estimate, _) = case.run(&prior, 400, true);
-        let mut residual = case.matrix.apply(&estimate.u, 0.0).unwrap();
-        vector::update(&mut residual, &case.data, |image, data| data - image);
-        let mut balance = case.matrix.transposed(&residual, 0.0).unwrap();
-        vector::multiply(&mut balance, &estimate.variances);
-        assert!(
-            vector::distance(&balance, &estimate.u) < 1e-3 * vector::norm(&estimate.u),
-            "{model:?} {scale:?}"
-        );
+        // One more exact step, by dense algebra: u = D Aᵀ (A D Aᵀ + I)⁻¹ z.
+        let size = case.data.len();
+        let weighted = Mat::from_fn(size, size, |j, i| estimate.variances[j] * case.matrix[(i, j)]);
+        let system = &case.matrix * &weighted + Mat::<f64>::identity(size, size);
+        let next = weighted * dense::solve(system.as_ref(), dense::view(&case.data, size, 1));
+        let change =
+            vector::distance(&dense::flattened(next.as_ref()), &estimate.u) / vector::norm(&estimate.u);
+        assert!(change < 1e-4, "{model:?} {scale:?}: {change:e}");
     }
 }
 

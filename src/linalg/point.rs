@@ -20,7 +20,7 @@ pub fn minus(a: Point, b: Point) -> Point {
 }
 
 pub fn scaled(factor: f64, a: Point) -> Point {
-    a.map(|entry| factor * entry)
+    [factor * a[0], factor * a[1], factor * a[2]]
 }
 
 pub fn length(a: Point) -> f64 {

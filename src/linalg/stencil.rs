@@ -220,45 +220,64 @@ impl Stencil {
 
     /// Writes the planes from `first` on, of each vector in turn.
     fn apply_to_planes(&self, padded: &[f64], first: usize, vectors: usize, out: &mut [f64], sense: Sense) {
-        let area = self.shape[0] * self.shape[1];
-        let (planes, mut room) = (out.len() / area / vectors, vec![0.0; self.stride + 7]);
-        let start = vector::first_line(&room);
-        let (sum, mut pairs) = (&mut room[start..][..self.stride - self.margin], Vec::new());
-        let mut layer = vec![0.0; self.margin + self.stride];
-        for (row, which) in
-            (first..first + planes).flat_map(|row| (0..vectors).map(move |which| (row, which)))
+        let (area, length) = (self.shape[0] * self.shape[1], self.stride - self.margin);
+        let (planes, mut room) = (out.len() / area / vectors, vec![0.0; 4 * length + 7]);
+        let (start, mut layers) = (vector::first_line(&room), Vec::new());
+        let plane =
+            |column: usize, which: usize| self.margin + (which * self.shape[2] + column) * self.stride;
+        // Planes that meet the same entries go four at a time: any in the layered form, one row's in the filled.
+        let all: Vec<_> =
+            (first..first + planes).flat_map(|row| (0..vectors).map(move |which| (row, which))).collect();
+        for group in all
+            .chunk_by(|a, b| a.0 == b.0 || matches!(self.form, Form::Layered(_)))
+            .flat_map(|alike| alike.chunks(4))
         {
-            let plane = |column: usize| self.margin + (which * self.shape[2] + column) * self.stride;
-            sum.fill(0.0);
+            let sums = &mut room[start..][..group.len() * length];
+            sums.fill(0.0);
+            let mut add = |block: usize, sense: Sense, source: &[f64], start: usize, stride: usize| {
+                let pairs =
+                    |k: usize| self.operands(block, sense, source, start + k * stride).collect::<Vec<_>>();
+                match group.len() {
+                    4 => vector::add_products_to_four(sums, &pairs(0), stride),
+                    _ => sums
+                        .chunks_mut(length)
+                        .enumerate()
+                        .for_each(|(k, sum)| vector::add_products(sum, &pairs(k))),
+                }
+            };
             match &self.form {
                 Form::Filled { lowest } => {
-                    pairs.clear();
+                    let (row, which) = group[0];
                     for column in self.neighbours(row) {
                         let (block, sense) = self.coupling(*lowest, row, column, sense);
-                        pairs.extend(self.operands(block, sense, padded, plane(column)));
+                        add(block, sense, padded, plane(column, which), self.shape[2] * self.stride);
                     }
-                    vector::add_products(sum, &pairs);
                 }
                 Form::Layered(last) => {
                     for b in 0..last.ncols() {
-                        layer.fill(0.0);
-                        for column in self.neighbours(row) {
-                            let (i, j) = if sense == Sense::Plain { (row, column) } else { (column, row) };
-                            let neighbour = &padded[plane(column)..][..sum.len()];
-                            vector::add_scaled(
-                                &mut layer[self.margin..][..sum.len()],
-                                self.layer_weight(last, b, i, j),
-                                neighbour,
-                            );
+                        layers.clear();
+                        layers.resize(self.margin + group.len() * self.stride, 0.0);
+                        for (&(row, which), layer) in
+                            group.iter().zip(layers[self.margin..].chunks_mut(self.stride))
+                        {
+                            for column in self.neighbours(row) {
+                                let (i, j) =
+                                    if sense == Sense::Plain { (row, column) } else { (column, row) };
+                                let neighbour = &padded[plane(column, which)..][..length];
+                                vector::add_scaled(
+                                    &mut layer[..length],
+                                    self.layer_weight(last, b, i, j),
+                                    neighbour,
+                                );
+                            }
                         }
-                        vector::add_products(
-                            sum,
-                            &self.operands(b, sense, &layer, self.margin).collect::<Vec<_>>(),
-                        );
+                        add(b, sense, &layers, self.margin, self.stride);
                     }
                 }
             }
-            out[(which * planes + row - first) * area..][..area].copy_from_slice(&sum[..area]);
+            for (&(row, which), sum) in group.iter().zip(sums.chunks(length)) {
+                out[(which * planes + row - first) * area..][..area].copy_from_slice(&sum[..area]);
+            }
         }
     }
 
@@ -343,7 +362,7 @@ mod tests {
                     if symmetric { Stencil::symmetric(&sum) } else { Stencil::general(&sum) }.unwrap();
                 let matrix = sum.to_dense();
                 let size = matrix.nrows();
-                let x = Random::new(1).normals(size * (1 + rank % 3));
+                let x = Random::new(1).normals(size * if rank == 1 { 1 } else { 5 });
                 for (sense, expected) in
                     [(Sense::Plain, matrix.as_ref()), (Sense::Transposed, matrix.transpose())]
                 {

@@ -82,6 +82,7 @@ pub fn multiply(y: &mut [f64], x: &[f64]) {
     update(y, x, |y, x| y * x);
 }
 
+#[inline]
 pub fn scale(y: &mut [f64], factor: f64) {
     y.iter_mut().for_each(|entry| *entry *= factor);
 }
@@ -133,6 +134,41 @@ pub fn add_products(y: &mut [f64], pairs: &[(&[f64], &[f64])]) {
     }
 
     Arch::new().dispatch(Products(y, pairs));
+}
+
+/// [`add_products`] for four sums at once, which share each load of a. The sums fill `y` one after another and
+/// are whole cache lines long. The b of each next sum lies `stride` further on.
+pub fn add_products_to_four(y: &mut [f64], pairs: &[(&[f64], &[f64])], stride: usize) {
+    struct Products<'a, 'b>(&'a mut [f64], &'a [(&'b [f64], &'b [f64])], usize);
+    impl WithSimd for Products<'_, '_> {
+        type Output = ();
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) {
+            let Self(y, pairs, stride) = self;
+            let (sums, _) = S::as_mut_simd_f64s(y);
+            let (count, step) = (sums.len() / 4, stride / S::F64_LANES);
+            let none: &[S::f64s] = &[];
+            for group in pairs.chunks(7) {
+                let mut streams = [(none, none); 7];
+                for (stream, (a, b)) in streams.iter_mut().zip(group) {
+                    *stream = (S::as_simd_f64s(a).0, S::as_simd_f64s(b).0);
+                }
+                for i in 0..count {
+                    let mut totals = [sums[i], sums[count + i], sums[2 * count + i], sums[3 * count + i]];
+                    for (a, b) in &streams[..group.len()] {
+                        let (a, b) = (a[i], &b[i..=i + 3 * step]);
+                        for (k, total) in totals.iter_mut().enumerate() {
+                            *total = simd.mul_add_e_f64s(a, b[k * step], *total);
+                        }
+                    }
+                    [sums[i], sums[count + i], sums[2 * count + i], sums[3 * count + i]] = totals;
+                }
+            }
+        }
+    }
+    debug_assert!(y.len().is_multiple_of(32) && stride.is_multiple_of(8));
+    Arch::new().dispatch(Products(y, pairs, stride));
 }
 
 /// Appends the product of each row of a small row-major matrix with x.

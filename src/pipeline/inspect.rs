@@ -49,12 +49,15 @@ pub fn inspect_geometry(file: &[u8], limits: &Limits) -> Result<GeometrySummary,
     let dimension = geometry.dimension();
     let extents: Vec<_> =
         (0..dimension).map(|axis| geometry.extent(std::array::from_fn(|d| f64::from(d == axis)))).collect();
+    // Evaluating the map leaves rounding in the last digits.
+    let decimals = (12.0 - geometry.size().log10()).max(0.0) as usize;
+    let tidy = |bound: f64| format!("{bound:.decimals$}").parse().unwrap_or(bound) + 0.0;
     Ok(GeometrySummary {
         format: format.into(),
         dimension,
         patches: geometry.patches().len(),
         measure: geometry.measure(),
-        bounds: (0..2).map(|end| extents.iter().map(|extent| extent[end]).collect()).collect(),
+        bounds: (0..2).map(|end| extents.iter().map(|extent| tidy(extent[end])).collect()).collect(),
         interfaces: geometry.interfaces().len(),
         warnings,
     })

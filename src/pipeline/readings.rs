@@ -220,6 +220,9 @@ impl<'a> Screened<'a> {
 
     /// The root mean square of the reported noise.
     pub fn noise_std(&self) -> f64 {
+        if let Some(&[given]) = self.problem.measurement.noise.as_deref() {
+            return self.reported_level * given;
+        }
         let (sum, count) = self
             .used()
             .fold((0.0, 0.0), |(sum, count), reading| (sum + self.stated[reading].powi(2), count + 1.0));

@@ -11,7 +11,7 @@ use super::result::{Fit, Readings, Source};
 use super::{Failure, Phase, Refusal, diagnosis};
 use crate::forward::{ForwardMap, Frame, Sensor, Start, Whitened};
 use crate::inverse::screening::{Neighbourhood, Noisy};
-use crate::inverse::{Blob, Estimate, IasParams, Projected, column_norms, groups, ias};
+use crate::inverse::{Blob, Estimate, IasParams, Projected, Strategy, column_norms, groups, ias};
 use crate::linalg::vector;
 
 /// Whitened readings, less what an unknown ambient could explain.
@@ -144,7 +144,7 @@ pub fn from_coefficients(problem: &Problem, search: &Search, log: &mut Log<'_>) 
     log.phase(Phase::Assembling)?;
     let (measurement, mesh) =
         (&problem.measurement, problem.meshing.given.clone().unwrap_or_else(|| problem.coarsest_mesh()));
-    let mut ambient = problem.model.ambient.unwrap_or_else(|| typical(&measurement.values));
+    let ambient = problem.model.ambient.unwrap_or_else(|| typical(&measurement.values));
     let squared_signal = |(reading, value): (usize, &f64)| {
         Some(((value - ambient) / measurement.noise_of(reading)?).powi(2)).filter(|square| !square.is_nan())
     };
@@ -157,68 +157,77 @@ pub fn from_coefficients(problem: &Problem, search: &Search, log: &mut Log<'_>) 
     let mut values = space.numbered(&measurement.values);
     values.truncate(free);
     vector::add_scaled(&mut values, -1.0, &rest);
-    let noise = match measurement.noise.as_deref() {
+    let mut frames = [Frame { weights: Vec::new(), values, ambient: per_ambient }];
+    let neighbourhood =
+        measurement.noise.is_none().then(|| Neighbourhood::new(&discrete.evolution.anchors[..free], None));
+    let floor = (1e-6 * vector::largest_magnitude(&frames[0].values)).max(1e-30);
+    let estimated = |values: &[f64]| {
+        Some(neighbourhood.as_ref()?.noise_level(&[Noisy { values, noise: &vec![1.0; free] }])?.max(floor))
+    };
+    let mut noise = match measurement.noise.as_deref() {
         Some(&[noise]) => vec![noise; free],
         Some(listed) => space.numbered(listed),
-        None => {
-            let estimate = Neighbourhood::new(&discrete.evolution.anchors[..free], None)
-                .noise_level(&[Noisy { values: &values, noise: &vec![1.0; free] }]);
-            vec![
-                estimate
-                    .ok_or_else(diagnosis::noise_unknown)?
-                    .max(1e-6 * vector::largest_magnitude(&values))
-                    .max(1e-30);
-                free
-            ]
+        None => vec![estimated(&frames[0].values).ok_or_else(diagnosis::noise_unknown)?; free],
+    };
+    loop {
+        let weight = |(value, noise): (&f64, &f64)| if value.is_nan() { 0.0 } else { 1.0 / noise };
+        frames[0].weights = frames[0].values.iter().zip(&noise).map(weight).collect();
+        let weighted =
+            Weighted::new(Whitened::of_coefficients(&frames[0]), &frames, problem.model.ambient.is_none());
+        if weighted.readings == 0 {
+            return Err(Refusal::spec(
+                "/observation/coefficients",
+                "every coefficient off the Dirichlet sides is missing",
+            )
+            .into());
         }
-    };
-    let weights = values
-        .iter()
-        .zip(&noise)
-        .map(|(value, noise)| if value.is_nan() { 0.0 } else { 1.0 / noise })
-        .collect();
-    let frames = [Frame { weights, values, ambient: per_ambient }];
-    let weighted =
-        Weighted::new(Whitened::of_coefficients(&frames[0]), &frames, problem.model.ambient.is_none());
-    if weighted.readings == 0 {
-        return Err(Refusal::spec(
-            "/observation/coefficients",
-            "every coefficient off the Dirichlet sides is missing",
-        )
-        .into());
-    }
-    let estimate = run_ias(search, &discrete, &weighted, tolerance, false, log)?;
+        let estimate = run_ias(search, &discrete, &weighted, tolerance, false, log)?;
+        let shift = weighted.ambient_shift_for(&discrete, &estimate.u, tolerance)?;
+        let ambient = ambient + shift.map_or(0.0, |(shift, _)| shift);
+        let mut temperatures =
+            discrete.temperatures(estimate.u.clone(), Start::Coefficients, ambient, tolerance)?;
+        let residuals: Vec<f64> =
+            (0..free).map(|j| frames[0].values[j] + rest[j] - temperatures[0][j]).collect();
+        // On a coarse mesh the sources inflate the first estimate of the noise. The residuals are free of them.
+        let is_sparse = matches!(search.prior.strategy, Strategy::GlobalHybrid { .. });
+        if let Some(lower) = estimated(&residuals).filter(|level| is_sparse && *level < 0.85 * noise[0]) {
+            noise.fill(lower);
+            continue;
+        }
 
-    let shift = weighted.ambient_shift_for(&discrete, &estimate.u, tolerance)?;
-    ambient += shift.map_or(0.0, |(shift, _)| shift);
-    let mut temperatures =
-        discrete.temperatures(estimate.u.clone(), Start::Coefficients, ambient, tolerance)?;
-    let predicted = space.listed(&temperatures[0]);
-    let used = || (0..free).filter(|&j| frames[0].weights[j] > 0.0);
-    let measured = |j: usize| frames[0].values[j] + rest[j];
-    let chi_square: f64 = used().map(|j| ((measured(j) - temperatures[0][j]) / noise[j]).powi(2)).sum();
-    let fit = Fit {
-        noise_std: (used().map(|j| noise[j] * noise[j]).sum::<f64>() / weighted.readings as f64).sqrt(),
-        reduced_chi_square: chi_square / weighted.readings as f64,
-        ambient,
-        ambient_std: shift.map(|(_, deviation)| deviation),
-        readings: Readings {
-            used: weighted.readings,
-            missing: free - weighted.readings,
-            ..Readings::default()
-        },
-    };
-    diagnosis::misfit(&fit, false, log);
-    let converged = diagnosis::convergence(search, &estimate, log);
-    let (sources, last) = (grouped_sources(&discrete, &estimate), temperatures.pop().unwrap_or_default());
-    Ok(Answer {
-        discrete,
-        initial: estimate.u,
-        variances: Some(estimate.variances),
-        last,
-        predicted,
-        sources,
-        fit: Some(fit),
-        converged,
-    })
+        let mean = |term: &dyn Fn(usize) -> f64| {
+            (0..free).filter(|&j| frames[0].weights[j] > 0.0).map(|j| term(j).powi(2)).sum::<f64>()
+                / weighted.readings as f64
+        };
+        let fit = Fit {
+            noise_std: if let Some(&[given]) = measurement.noise.as_deref() {
+                given
+            } else {
+                mean(&|j| noise[j]).sqrt()
+            },
+            reduced_chi_square: mean(&|j| residuals[j] / noise[j]),
+            ambient,
+            ambient_std: shift.map(|(_, deviation)| deviation),
+            readings: Readings {
+                used: weighted.readings,
+                missing: free - weighted.readings,
+                ..Readings::default()
+            },
+        };
+        diagnosis::misfit(&fit, false, log);
+        let (converged, sources) =
+            (diagnosis::convergence(search, &estimate, log), grouped_sources(&discrete, &estimate));
+        let (predicted, last) = (space.listed(&temperatures[0]), temperatures.pop().unwrap_or_default());
+        let (initial, variances) = (estimate.u, Some(estimate.variances));
+        return Ok(Answer {
+            discrete,
+            initial,
+            variances,
+            last,
+            predicted,
+            sources,
+            fit: Some(fit),
+            converged,
+        });
+    }
 }

@@ -105,10 +105,12 @@ impl Basis {
     }
 
     /// Values and first derivatives by the Cox–de Boor recursion.
+    #[inline(always)]
     pub fn at(&self, x: f64) -> BasisValues {
         let first = self.first_at(x);
         let span = first + self.degree;
-        let (mut values, mut slopes) = ([0.0; HIGHEST_DEGREE + 1], [0.0; HIGHEST_DEGREE + 1]);
+        let mut at = BasisValues { first, count: self.degree + 1, values: [0.0; _], slopes: [0.0; _] };
+        let BasisValues { values, slopes, .. } = &mut at;
         values[0] = 1.0;
         for degree in 1..=self.degree {
             let (mut carried, mut carried_slope) = (0.0, 0.0);
@@ -121,7 +123,7 @@ impl Basis {
             }
             (values[degree], slopes[degree]) = (carried, carried_slope);
         }
-        BasisValues { first, count: self.degree + 1, values, slopes }
+        at
     }
 
     pub fn table(&self, points: &[f64]) -> Vec<BasisValues> {

@@ -151,7 +151,7 @@ impl Patch {
     }
 
     /// Finishes the sum along one direction, and applies the quotient rule.
-    #[inline]
+    #[inline(always)]
     fn finished(
         &self,
         along: usize,
@@ -167,11 +167,14 @@ impl Patch {
             accumulate(&mut slopes[2], weight, &sums[2]);
         }
         let inverse = 1.0 / value[3];
-        let local = [0, 1, 2].map(|axis| value[axis] * inverse);
-        let mut tangents =
-            slopes.map(|slope| [0, 1, 2].map(|axis| (slope[axis] - local[axis] * slope[3]) * inverse));
-        let [a, b, c] = tangents;
-        tangents = [[a, b, c], [c, a, b], [b, c, a]][along];
+        let local = point::scaled(inverse, [value[0], value[1], value[2]]);
+        let tangent = |[x, y, z, w]: Homogeneous| point::scaled(inverse, point::moved([x, y, z], -w, local));
+        let (a, b, c) = (tangent(slopes[0]), tangent(slopes[1]), tangent(slopes[2]));
+        let mut tangents = match along {
+            0 => [a, b, c],
+            1 => [c, a, b],
+            _ => [b, c, a],
+        };
         if self.dimension == 2 {
             tangents[2] = [0.0, 0.0, 1.0];
         }
@@ -179,8 +182,9 @@ impl Patch {
     }
 
     pub fn jet(&self, parameter: Point) -> Jet {
-        let at = [0, 1, 2].map(|d| self.bases[d].at(parameter[d]));
-        self.finished(0, &at[0], |index| self.contracted(0, index, [&at[1], &at[2]]))
+        let first = self.bases[0].at(parameter[0]);
+        let across = [&self.bases[1].at(parameter[1]), &self.bases[2].at(parameter[2])];
+        self.finished(0, &first, |index| self.contracted(0, index, across))
     }
 
     /// The line along one direction, with the next two directions in cyclic order held at `across`.
@@ -265,7 +269,7 @@ pub struct Fibre<'a> {
 }
 
 impl Fibre<'_> {
-    #[inline]
+    #[inline(always)]
     pub fn jet(&self, at: &BasisValues) -> Jet {
         self.patch.finished(self.along, at, |index| self.polygon[index - self.first])
     }
