@@ -28,3 +28,6 @@ mod api;
 mod cli;
 
 pub use cli::main;
+/// For the project's own benchmarks only. It may change in any release.
+#[doc(hidden)]
+pub use pipeline::measure;

@@ -7,13 +7,16 @@ mod cases;
 #[path = "../../tests/service/harness/mod.rs"]
 #[expect(dead_code, unused_imports, reason = "the tests use the rest of the harness")]
 mod harness;
+#[path = "../shapes/mod.rs"]
+mod shapes;
 
 use std::fs::File;
 
 use serde_json::{Value, json};
 
-use cases::{Case, array, hypermodel};
+use cases::{Case, hypermodel};
 use harness::Server;
+use shapes::array;
 
 const STEPS_FILE: &str = concat!(env!("CARGO_TARGET_TMPDIR"), "/paper-steps.csv");
 const STEP_FIELDS: [&str; 8] = [

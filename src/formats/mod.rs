@@ -14,8 +14,6 @@ mod text;
 mod tests;
 
 pub use error::{FormatError, Note, ReadLimits};
-pub use geometry::{GeometryFile, read_geometry};
+pub use geometry::read_geometry;
 pub use npy::{read_npy_values, write_npy};
-pub use observation::{
-    Choice, ChoiceError, ColumnChoice, FileSummary, ObservationFile, Selected, read_observation,
-};
+pub use observation::{Choice, ColumnChoice, FileSummary, Selected, read_observation};

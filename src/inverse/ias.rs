@@ -75,7 +75,6 @@ pub trait InnerSolver {
 /// One step, as the observer sees it.
 #[derive(Clone, Debug)]
 pub struct Step {
-    pub number: usize,
     /// F after the update of θ, in the models that made that update.
     pub objective: f64,
     /// How many entries exceed 1% of the largest.
@@ -170,15 +169,8 @@ pub fn ias(
         state.shortfall = inner.shortfall.clone();
         let in_second_model = in_second.iter().filter(|second| **second).count();
         let in_first_model = allowed.iter().filter(|allowed| **allowed).count() - in_second_model;
-        let step = Step {
-            number: state.steps,
-            objective,
-            active: active(&state.u),
-            change,
-            in_first_model,
-            in_second_model,
-            inner,
-        };
+        let step =
+            Step { objective, active: active(&state.u), change, in_first_model, in_second_model, inner };
         if observer(step).is_break() {
             return Err(IasError::Stopped);
         }

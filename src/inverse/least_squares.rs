@@ -40,7 +40,6 @@ pub fn fit_to_noise(
         };
         state.shortfall = inner.shortfall.clone();
         let step = Step {
-            number: state.steps,
             objective: (inner.residual.powi(2) + vector::dot(&state.u, &state.u) / variance) / 2.0,
             active: active(&state.u),
             change: relative_change(&state.u, &previous),

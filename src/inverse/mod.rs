@@ -27,5 +27,5 @@ pub use groups::{Blob, blobs, groups};
 pub use hyperprior::{Hypermodel, Prior, Scale, Strategy};
 pub use ias::{Estimate, IasError, IasParams, InnerSolver, Step, ias};
 pub use operator::{LinearMap, Projected};
-pub use sensitivity::{ColumnNorms, column_norms};
+pub use sensitivity::column_norms;
 pub use working_set::{WorkingSet, WorkingSetParams};

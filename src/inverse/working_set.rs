@@ -29,7 +29,7 @@ const LOWEST_PEAK: f64 = 0.03;
 pub struct WorkingSetParams {
     /// For the columns, and for CGLS should it take over.
     pub cgls: CglsParams,
-    /// See [`ColumnNorms`](super::ColumnNorms).
+    /// What [`column_norms`](super::column_norms) raised its estimates to.
     pub least_norm_for_unit_heat: f64,
     /// Whether CGLS should finish the answer to its own tolerance.
     pub polish: bool,

@@ -22,10 +22,6 @@ impl Banded {
         self.size
     }
 
-    pub fn reach(&self) -> usize {
-        self.reach
-    }
-
     /// The diagonals from the lowest up, each indexed by row and padded with zeros.
     pub fn diagonals(&self) -> &[f64] {
         &self.diagonals

@@ -152,7 +152,8 @@ impl SolverSettings {
                 let params = WorkingSetParams {
                     cgls,
                     least_norm_for_unit_heat: setting.least_norm_for_unit_heat,
-                    polish: self.is_inner_tolerance_given,
+                    // The small entries move the large ones by up to 1e-5 of their size.
+                    polish: self.is_inner_tolerance_given || self.tolerance < 1e-5,
                     seeds_fit_of: setting.seeds_fit.then_some(setting.readings),
                 };
                 (work(&mut WorkingSet::new(operator, data, &search.prior, setting.neighbours, params)), 0)

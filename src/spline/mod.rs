@@ -20,5 +20,5 @@ pub use basis::{Basis, BasisValues, HIGHEST_DEGREE};
 pub use data::PatchData;
 pub use geometry::{Geometry, GeometryError};
 pub use locate::{Cell, Place};
-pub use patch::{Fibre, Jet, Patch};
+pub use patch::{Jet, Patch};
 pub use topology::{Interface, Side};

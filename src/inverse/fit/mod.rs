@@ -15,7 +15,7 @@ use super::operator::Response;
 use super::{Blob, Projected};
 use crate::forward::Start;
 use crate::iga::{Gaussian, Space};
-use crate::linalg::{NumericalError, SparseVector, point, vector};
+use crate::linalg::{NumericalError, SparseVector, point};
 use crate::spline::{Place, Side};
 pub use uncertainty::Deviations;
 

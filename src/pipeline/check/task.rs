@@ -10,7 +10,7 @@ use crate::inverse::{self, Hypermodel, Prior, Scale};
 use crate::linalg::point;
 use crate::pipeline::method::SolverSettings;
 use crate::pipeline::problem::{Initial, Model, Search};
-use crate::pipeline::spec::{HypermodelSpec, InitialSpec, SourceSpec, Strategy};
+use crate::pipeline::spec::{HypermodelSpec, InitialSpec, Method, SourceSpec, Strategy};
 use crate::pipeline::{Refusal, Spec};
 use crate::spline::Geometry;
 
@@ -25,6 +25,13 @@ pub(super) fn search(
 ) -> Result<Search, Refusal> {
     if spec.initial.is_some() {
         return Err(Refusal::spec("/initial", "belongs to the kind `simulate`"));
+    }
+    let has_trains = matches!(solver.method, Method::TtCgls | Method::Amen);
+    if !has_trains
+        && spec.solver.as_ref().is_some_and(|given| given.tt_tolerance.is_some() || given.max_rank.is_some())
+    {
+        context
+            .ignore("solver.tt_tolerance or solver.max_rank", "only `tt_cgls` and `amen` keep tensor trains");
     }
     let prior = spec.prior.clone().unwrap_or_default();
     let (name, switch_at) = (prior.strategy.unwrap_or(Strategy::GlobalHybrid), prior.switch_at.unwrap_or(10));
