@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::Failure;
 use super::problem::{Problem, coefficient_refusal};
+use super::{Failure, Refusal};
 use crate::forward::{Evolution, Pencil, Start};
 use crate::iga::{AssemblyError, Gaussian, Mesh, Space, boundary_values};
 use crate::linalg::{SparseVector, vector};
@@ -30,6 +30,13 @@ impl Discrete {
         let (model, equation) = (&problem.model, &problem.model.equation);
         let refused = |error| Failure::Refused(coefficient_refusal(&error, equation, &model.rules));
         let space = Arc::new(Space::new(problem.geometry.clone(), &mesh, &equation.held_sides()));
+        if space.free == 0 {
+            return Err(Refusal::spec(
+                "/discretization",
+                "every coefficient lies on a Dirichlet side; use a finer mesh or a higher degree",
+            )
+            .into());
+        }
         let pencil =
             Pencil::new(&space, equation, problem.meshing.tolerance).map_err(|error| match error {
                 AssemblyError::Coefficient(error) => refused(error),

@@ -64,8 +64,10 @@ pub fn from_readings(
         else {
             break;
         };
-        if finer_mesh.length > mesh.length / 1.15 {
-            if problem.expected_error(&mesh.mesh, width) * job.screened.signal().0 > 1.0 {
+        let expected = problem.expected_error(&mesh.mesh, width) * job.screened.signal().0;
+        let is_plainly_fine = problem.meshing.given.is_some() && expected < 0.01;
+        if is_plainly_fine || finer_mesh.length > mesh.length / 1.15 {
+            if expected > 1.0 {
                 log.warn("under_resolved", diagnosis::too_coarse(&mesh.mesh, width));
             }
             break;

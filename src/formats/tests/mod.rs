@@ -31,7 +31,7 @@ const PIXELS: Choice = Choice {
 };
 
 #[track_caller]
-fn observation(file: impl AsRef<[u8]>) -> ObservationFile {
+fn observation(file: impl AsRef<[u8]>) -> super::observation::ObservationFile {
     let file = file.as_ref();
     read_observation(file, &LIMITS)
         .unwrap_or_else(|error| panic!("{error}\n{}", String::from_utf8_lossy(file)))

@@ -2,6 +2,7 @@
 
 mod discretization;
 mod geometry;
+mod image;
 mod model;
 mod observation;
 mod ranges;

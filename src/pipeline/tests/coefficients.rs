@@ -45,7 +45,7 @@ fn spikes_come_back_with_a_pinned_amount_of_work() {
         );
         assert!((solved.result.fit.unwrap().reduced_chi_square - 1.0).abs() < 0.1);
         let work = (solved.result.iterations, solved.result.work.operator_applications);
-        eprintln!("WORK {work:?}");
+
         assert!(work.0 <= 16 && work.1 <= 50, "{size:?}: {work:?}");
     }
 }
