@@ -6,15 +6,18 @@ mod connection;
 mod events;
 mod extract;
 mod health;
+mod inputs;
 mod inspect;
 mod jobs;
 mod metrics;
 mod observe;
 mod openapi;
+mod page;
 mod problem;
 mod results;
 mod submit;
 mod upload;
+mod views;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -23,7 +26,7 @@ use axum::Router;
 use axum::extract::DefaultBodyLimit;
 use axum::http::{HeaderName, HeaderValue, header};
 use axum::middleware::from_fn_with_state;
-use tokio::sync::Semaphore;
+use tokio::sync::{Mutex, Semaphore};
 use tokio_util::sync::CancellationToken;
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::set_header::SetResponseHeaderLayer;
@@ -60,6 +63,8 @@ pub struct App {
     streams: Arc<Semaphore>,
     /// Bounds the cores and the memory that reading uploads takes.
     parsers: Arc<Semaphore>,
+    /// Views are made one at a time, so that they never take all the `parsers`.
+    renderer: Arc<Mutex<()>>,
 }
 
 type Shared = axum::extract::State<Arc<App>>;
@@ -68,7 +73,16 @@ impl App {
     pub fn new(store: Arc<Store>, pool: Arc<Pool>, settings: Settings, shutdown: CancellationToken) -> Self {
         let streams = Arc::new(Semaphore::new(settings.max_streams));
         let parsers = Arc::new(Semaphore::new(worker::cores().clamp(2, 8)));
-        Self { store, pool, settings, shutdown, requests: metrics::Requests::default(), streams, parsers }
+        Self {
+            store,
+            pool,
+            settings,
+            shutdown,
+            requests: metrics::Requests::default(),
+            streams,
+            parsers,
+            renderer: Arc::default(),
+        }
     }
 
     /// Runs work on a user's bytes off the async runtime, a few at a time.
@@ -103,6 +117,13 @@ fn router(app: &Arc<App>) -> Router {
         .routes(routes!(results::get_file))
         .routes(routes!(inspect::inspect_geometry))
         .routes(routes!(inspect::inspect_observation))
+        .routes(routes!(inspect::preview_geometry))
+        .routes(routes!(inspect::preview_observation))
+        .routes(routes!(results::get_scene))
+        .routes(routes!(inputs::list_inputs))
+        .routes(routes!(inputs::get_input))
+        .routes(routes!(inputs::list_examples))
+        .routes(routes!(inputs::get_example))
         .routes(routes!(health::check_liveness))
         .routes(routes!(health::check_readiness))
         .routes(routes!(metrics::get_metrics))
@@ -113,6 +134,7 @@ fn router(app: &Arc<App>) -> Router {
     // A request meets these layers from the last to the first.
     let guarded = routes
         .merge(openapi::browser(openapi::completed(document)))
+        .merge(page::routes())
         .fallback(problem::no_such_route)
         .method_not_allowed_fallback(problem::no_such_method)
         // `body::Meter` applies the limit, and names it.

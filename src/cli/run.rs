@@ -10,6 +10,7 @@ use super::limits::JobLimits;
 use super::progress::Display;
 use super::{Exit, exit, signals};
 use crate::pipeline::Inputs;
+use crate::pipeline::views::View;
 use crate::store::{self, Code, Ending, Problem, RESULT_FILE};
 use crate::worker::{self, JobProcess, Order};
 
@@ -56,6 +57,16 @@ pub async fn run(Arguments { files, limits }: Arguments) -> Result<(), Exit> {
         Ending::Crashed(cause) => Exit::failed(Problem::new(Code::JobCrashed, cause)),
         Ending::Stopped | Ending::Interrupted => Exit::Cancelled,
     })?;
+    for view in View::LISTED {
+        let (inputs, output, limits) =
+            (order.inputs.clone(), order.output.clone(), order.allowance.limits.clone());
+        let drawing =
+            tokio::task::spawn_blocking(move || store::render_view(view, &inputs, &output, &limits));
+        let drawn = stop.run_until_cancelled(drawing).await.ok_or(Exit::Cancelled)?;
+        let content = drawn.map_err(|error| Exit::trouble("cannot draw the result", error))?;
+        fs::write(order.output.join(view.file_name()), content.map_err(Exit::failed)?)
+            .map_err(cannot_write)?;
+    }
     files.conclude(&collect(&order.output, &files.out).map_err(cannot_write)?)
 }
 

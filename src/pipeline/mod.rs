@@ -4,6 +4,7 @@ mod check;
 mod demo;
 mod diagnosis;
 mod discrete;
+mod examples;
 mod inspect;
 mod limits;
 mod measure;
@@ -24,9 +25,11 @@ mod simulate;
 pub mod spec;
 #[cfg(test)]
 mod tests;
+pub mod views;
 
 pub use check::prepare;
 pub use demo::demo;
+pub use examples::{EXAMPLES, Example};
 pub use inspect::{GeometrySummary, ObservationSummary, inspect_geometry, inspect_observation};
 pub use limits::Limits;
 pub use measure::measure;

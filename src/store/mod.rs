@@ -19,6 +19,7 @@ mod recovery;
 mod removal;
 mod reserve;
 mod submission;
+mod views;
 
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
@@ -39,6 +40,7 @@ pub use job::{Job, JobId, State};
 pub use problem::{Code, Problem};
 pub use removal::Expiry;
 pub use submission::{Idempotency, Submission};
+pub use views::render_view;
 
 use files::{Layout, blocking};
 use reserve::Reserve;

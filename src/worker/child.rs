@@ -8,6 +8,7 @@ use std::{fs, panic, thread};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::protocol::{Order, Report};
+use crate::pipeline::views::View;
 use crate::pipeline::{self, Failure, Outcome, Progress};
 use crate::store::faults::Point;
 use crate::store::{self, Code, Problem, RESULT_FILE};
@@ -82,6 +83,7 @@ fn write(order: &Order, Outcome { mut result, files }: Outcome, job_name: Option
         fs::write(order.output.join(name), content)?;
         Point::WriteResult.reach(job_name)?;
     }
+    result.files.extend(View::LISTED.map(|view| view.file_name().into()));
     result.work.peak_memory_bytes = peak_memory_bytes().unwrap_or(0);
     fs::write(order.output.join(RESULT_FILE), serde_json::to_vec(&result)?)
 }

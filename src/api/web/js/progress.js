@@ -1,0 +1,70 @@
+// The live phase, and the charts of the iteration.
+
+import { byId, element } from "./dom.js";
+import { rounded } from "./numbers.js";
+
+const HEIGHT = 130;
+const QUANTITIES = [
+  { key: "objective", title: "Objective", stroke: "#781c6d" },
+  { key: "residual", title: "Residual, in units of the noise", stroke: "#d9530f" },
+  { key: "active", title: "Active coefficients", stroke: "#0f766e" },
+];
+
+function createChart({ key, title, stroke }) {
+  const latest = element("strong", { id: `latest-${key}` });
+  const holder = element("figure", { className: "chart" }, element("figcaption", { className: "hint" }, title, latest));
+  const axis = { stroke: "#5b6474", grid: { stroke: "#eceef2", width: 1 }, ticks: { show: false } };
+  const options = {
+    width: 200,
+    height: HEIGHT,
+    legend: { show: false },
+    cursor: { show: false },
+    scales: { x: { time: false } },
+    series: [{}, { stroke, width: 2, points: { size: 5, fill: stroke } }],
+    axes: [
+      { ...axis, size: 26, incrs: [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 5000] },
+      { ...axis, size: 58, values: (_, values) => values.map((value) => rounded(value)) },
+    ],
+  };
+  return { key, holder, latest, plot: new window.uPlot(options, [[], []], holder) };
+}
+
+export class Progress {
+  #steps = [];
+  #charts = QUANTITIES.map(createChart);
+
+  /** @param {AbortSignal} signal */
+  constructor(signal) {
+    byId("phase").textContent = "";
+    byId("charts").replaceChildren(...this.#charts.map((chart) => chart.holder));
+    const observer = new ResizeObserver(() => {
+      for (const { holder, plot } of this.#charts) plot.setSize({ width: holder.clientWidth || 200, height: HEIGHT });
+    });
+    observer.observe(byId("charts"));
+    signal.addEventListener("abort", () => {
+      observer.disconnect();
+      for (const { plot } of this.#charts) plot.destroy();
+    });
+    this.#draw();
+  }
+
+  receive(kind, data) {
+    const say = (text) => (byId("phase").textContent = text);
+    if (kind === "iteration") this.#steps.push(data);
+    if (kind === "phase") say(`Phase: ${data.phase}`);
+    if (kind === "state" && data.state === "queued") say(`Waiting for a worker${data.reason ? `: ${data.reason}` : ""}`);
+    // Each attempt starts afresh.
+    if (kind === "state" && data.state === "running") this.#steps = [];
+    if (kind === "done") say(`The job ${data.state === "cancelled" ? "was " : ""}${data.state} after ${this.#steps.length} steps.`);
+    this.#draw();
+  }
+
+  #draw() {
+    byId("charts").hidden = this.#steps.length === 0;
+    for (const { key, latest, plot } of this.#charts) {
+      const values = this.#steps.map((step) => (Math.abs(step[key]) < 1e300 ? step[key] : null));
+      latest.textContent = Number.isFinite(values.at(-1)) ? rounded(values.at(-1), 5) : "";
+      plot.setData([values.map((_, index) => index + 1), values]);
+    }
+  }
+}

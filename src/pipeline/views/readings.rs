@@ -1,0 +1,69 @@
+//! Puts a bounded number of readings into a scene.
+
+use rstar::RTree;
+
+use super::scene::{Scene, Sensors};
+use crate::linalg::point::{self, Point};
+
+const MOST_PIXELS: usize = 400_000;
+const MOST_DOTS: usize = 40_000;
+
+/// Adds an image, given each pixel's position by its number. Returns the numbers of the pixels shown.
+pub fn add_image(
+    scene: &mut Scene,
+    [rows, columns]: [usize; 2],
+    position: impl Fn(usize) -> Point,
+) -> Vec<usize> {
+    // An image must also fit in a graphics card's texture.
+    let stride = ((rows * columns) as f64 / MOST_PIXELS as f64).sqrt().ceil().max(1.0) as usize;
+    let [row_stride, column_stride] = [rows, columns].map(|count| stride.max(count.div_ceil(4096)));
+    let first = position(0);
+    let step = |exists: bool, pixel: usize| exists.then(|| point::minus(position(pixel), first));
+    // A single row or column tells nothing of its own thickness.
+    let beside = |other: Option<Point>| other.map_or([1.0, 0.0, 0.0], |[x, y, z]| [-y, x.hypot(z), 0.0]);
+    let (across, down) = (step(columns > 1, 1), step(rows > 1, columns));
+    let across = point::scaled(column_stride as f64, across.unwrap_or_else(|| beside(down)));
+    let down = point::scaled(row_stride as f64, down.unwrap_or_else(|| beside(Some(across))));
+    let (shown_rows, shown_columns) = (rows.div_ceil(row_stride), columns.div_ceil(column_stride));
+    scene.readings = Some(Sensors::Grid {
+        rows: shown_rows,
+        columns: shown_columns,
+        corner: scene.offset(point::moved(point::moved(first, -0.5, across), -0.5, down)),
+        across: point::scaled(shown_columns as f64, across).map(|x| x as f32),
+        down: point::scaled(shown_rows as f64, down).map(|x| x as f32),
+    });
+    turn_towards(scene, [0, rows * columns - 1].map(&position).into_iter());
+    let of_row = |row: usize| (0..columns).step_by(column_stride).map(move |column| row * columns + column);
+    (0..rows).step_by(row_stride).flat_map(of_row).collect()
+}
+
+/// Adds the points with these numbers. Returns the numbers of those shown.
+pub fn add_table(scene: &mut Scene, numbers: &[usize], position: impl Fn(usize) -> Point) -> Vec<usize> {
+    let shown: Vec<usize> =
+        numbers.iter().copied().step_by(numbers.len().div_ceil(MOST_DOTS).max(1)).collect();
+    let size = point::length(scene.extent);
+    let scaled = |&number: &usize| point::scaled(1.0 / size, point::minus(position(number), scene.origin));
+    let points: Vec<Point> = shown.iter().map(scaled).filter(|p| point::length(*p) < 10.0).collect();
+    let tree = RTree::bulk_load(points.clone());
+    let gap = |&centre: &Point| Some(tree.nearest_neighbor_iter_with_distance_2(centre).nth(3)?.1.sqrt());
+    let mut gaps: Vec<f64> = points.iter().step_by(points.len() / 200 + 1).filter_map(gap).collect();
+    gaps.sort_by(f64::total_cmp);
+    // Dense points close up into a surface, and sparse ones stay dots.
+    let radius = size * gaps.get(gaps.len() * 3 / 4).map_or(1.0, |gap| 0.72 * gap).clamp(0.002, 0.014);
+    let points = shown.iter().map(|&number| scene.offset(position(number))).collect();
+    scene.readings = Some(Sensors::Table { points, radius: radius as f32 });
+    turn_towards(scene, shown.iter().map(|&number| position(number)));
+    shown
+}
+
+/// Moves the eye to the side of a solid on which the readings lie.
+fn turn_towards(scene: &mut Scene, positions: impl ExactSizeIterator<Item = Point>) {
+    let share = 1.0 / positions.len() as f64;
+    let mean = positions.fold([0.0; 3], |sum, position| point::moved(sum, share, position));
+    for axis in (0..3).filter(|_| scene.dimension == 3) {
+        let lean = (mean[axis] - scene.origin[axis]) / scene.extent[axis] - 0.5;
+        if lean.abs() > 0.3 {
+            scene.eye[axis] = 1.2_f64.copysign(lean);
+        }
+    }
+}
