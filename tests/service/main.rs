@@ -13,3 +13,4 @@ mod limits;
 mod operation;
 mod refusals;
 mod slow_clients;
+mod views;

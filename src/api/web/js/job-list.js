@@ -9,7 +9,7 @@ let wanted = PAGE;
 let shown = "";
 
 function entry(job) {
-  const created = new Date(job.created_at).toLocaleString([], { dateStyle: "short", timeStyle: "short" });
+  const created = new Date(job.created_at).toLocaleString([], { dateStyle: "short", timeStyle: "short", hourCycle: "h23" });
   const link = element(
     "a",
     { href: `#job/${job.id}`, id: `link-${job.id}`, title: jobTitle(job) },

@@ -23,7 +23,7 @@ function createChart({ key, title, stroke }) {
     series: [{}, { stroke, width: 2, points: { size: 5, fill: stroke } }],
     axes: [
       { ...axis, size: 26, incrs: [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 5000] },
-      { ...axis, size: 58, values: (_, values) => values.map((value) => rounded(value)) },
+      { ...axis, size: 58, space: 20, values: (_, values) => values.map((value) => rounded(value)) },
     ],
   };
   return { key, holder, latest, plot: new window.uPlot(options, [[], []], holder) };
@@ -55,7 +55,7 @@ export class Progress {
     if (kind === "state" && data.state === "queued") say(`Waiting for a worker${data.reason ? `: ${data.reason}` : ""}`);
     // Each attempt starts afresh.
     if (kind === "state" && data.state === "running") this.#steps = [];
-    if (kind === "done") say(`The job ${data.state === "cancelled" ? "was " : ""}${data.state} after ${this.#steps.length} steps.`);
+    if (kind === "done") say(`The job ${data.state === "cancelled" ? "was " : ""}${data.state}${this.#steps.length > 1 ? ` after ${this.#steps.length} steps` : ""}.`);
     this.#draw();
   }
 
