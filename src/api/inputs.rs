@@ -33,7 +33,7 @@ pub struct InputPath {
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Path)]
 pub struct ExamplePath {
-    #[param(example = "demo")]
+    #[param(example = "plate")]
     example: String,
     #[param(example = "spec")]
     part: String,

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{Inputs, demo};
+use super::Inputs;
 
 type MakeInputs = fn() -> Inputs;
 
@@ -18,10 +18,47 @@ pub struct Example {
     pub inputs: MakeInputs,
 }
 
-pub static EXAMPLES: &[Example] = &[Example {
-    id: "demo",
-    title: "Five hot chips",
-    description: "One camera frame of a steel plate. Two of the chips blur into one spot.",
-    parts: &["spec"],
-    inputs: || demo().0,
-}];
+/// The spec and the measurement of this name in `examples/`.
+macro_rules! files {
+    ($name:literal) => {
+        Inputs {
+            spec: include_bytes!(concat!("../../examples/", $name, ".json")).into(),
+            observation: Some(include_bytes!(concat!("../../examples/", $name, ".csv")).into()),
+            ..Inputs::default()
+        }
+    };
+}
+
+pub static EXAMPLES: &[Example] = &[
+    Example {
+        id: "plate",
+        title: "Hot chips on a plate",
+        description: "One camera frame. Two of five chips blur into one spot.",
+        parts: &["spec", "observation"],
+        inputs: || files!("plate"),
+    },
+    Example {
+        id: "ring",
+        title: "A curved part",
+        description: "A geometry file and a table of readings.",
+        parts: &["spec", "geometry", "observation"],
+        inputs: || Inputs {
+            geometry: Some(include_bytes!("../../examples/ring.xml").into()),
+            ..files!("ring")
+        },
+    },
+    Example {
+        id: "chips",
+        title: "A cooled bracket",
+        description: "A solid of three patches, seen from above.",
+        parts: &["spec", "observation"],
+        inputs: || files!("chips"),
+    },
+    Example {
+        id: "tumour",
+        title: "A growing tumour",
+        description: "Two origins in uneven tissue. An illustration, not a clinical model.",
+        parts: &["spec", "observation"],
+        inputs: || files!("tumour"),
+    },
+];
