@@ -36,7 +36,7 @@ impl<'a> Lattice<'a> {
         let lengths: Vec<Point> = patches.iter().map(edge_lengths).collect();
         let divided = |spacing: f64| -> Vec<Axes> {
             let of_patch = |(kept, lengths): (&Axes, &Point)| {
-                [0, 1, 2].map(|d| divide(&kept[d], (lengths[d] / spacing).max(FEWEST_CELLS).min(2000.0)))
+                [0, 1, 2].map(|d| divide(&kept[d], (lengths[d] / spacing).clamp(FEWEST_CELLS, 2000.0)))
             };
             kept.iter().zip(&lengths).map(of_patch).collect()
         };

@@ -28,7 +28,7 @@ def upload_bytes(upload: Upload) -> bytes:
 
 def _with_gaps(array: NDArray[Any]) -> NDArray[Any]:
     """A masked reading is a missing one."""
-    return array.astype(float).filled(np.nan) if isinstance(array, np.ma.MaskedArray) else array
+    return np.ma.filled(array.astype(float), np.nan) if isinstance(array, np.ma.MaskedArray) else array
 
 
 def _plain(value: Any) -> Any:
