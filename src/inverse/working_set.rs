@@ -20,6 +20,7 @@ use crate::linalg::{NumericalError, SparseVector, point, vector};
 
 const MOST_MEMBERS: usize = 1_500;
 const CROWDED: usize = 100;
+const MOST_ALTERNATIONS: usize = 30;
 const MOST_COLUMN_ENTRIES: usize = 1 << 27;
 /// Aᵀr only has to rank the entries. Peaks this far below the highest wait for a later round.
 const GRADIENT_TOLERANCE: f64 = 3e-3;
@@ -222,18 +223,21 @@ impl<'a> WorkingSet<'a> {
         problem.minimise(&mut self.values)
     }
 
-    /// An exact IAS step on the members. Heat that creeps between neighbours can need hundreds of those, and
-    /// they are cheap, so a step that comes late in its model makes several.
-    fn alternate(&mut self, state: &Estimate, stage: Stage) -> usize {
-        let model = usize::from(stage == Stage::Later);
-        let age = match self.prior.strategy {
-            Strategy::GlobalHybrid { switch_at } if model == 1 => state.steps - switch_at,
-            _ => state.steps,
-        };
-        let affordable = (2e8 / (self.members.len() as f64).powi(3)).clamp(1.0, 30.0) as usize;
+    /// Heat that creeps between neighbours can need hundreds of steps, and they are cheap, so a step that
+    /// comes late in its model makes several.
+    fn is_late(&self, state: &Estimate, stage: Stage) -> bool {
+        match self.prior.strategy {
+            Strategy::GlobalHybrid { switch_at } if stage == Stage::Later => state.steps > switch_at + 10,
+            _ => state.steps > 10,
+        }
+    }
+
+    /// One exact IAS step on the members, or up to `most` with θ following `model` in between.
+    fn alternate(&mut self, state: &Estimate, model: usize, most: usize) -> usize {
+        let affordable = (2e8 / (self.members.len() as f64).powi(3)).clamp(1.0, most as f64) as usize;
         let mut ridges: Vec<f64> = self.members.iter().map(|&j| 1.0 / state.variances[j]).collect();
         let (none, mut solves) = (vec![0.0; ridges.len()], 0);
-        for _ in 1..if age > 10 { affordable } else { 1 } {
+        for _ in 1..affordable {
             solves += self.minimise(&ridges, &none);
             for ((ridge, value), &j) in ridges.iter_mut().zip(&self.values).zip(&self.members) {
                 let scale = self.scaling.of(model, state.norms[j]);
@@ -333,7 +337,8 @@ impl InnerSolver for WorkingSet<'_> {
                 }
             }
             Search::Complete | Search::Abandoned => {
-                iterations += self.alternate(state, stage);
+                let most = if self.is_late(state, stage) { MOST_ALTERNATIONS } else { 1 };
+                iterations += self.alternate(state, usize::from(stage == Stage::Later), most);
             }
         }
         self.members.iter().zip(&self.values).for_each(|(&j, &value)| state.u[j] = value);
@@ -346,7 +351,12 @@ impl InnerSolver for WorkingSet<'_> {
             Search::Abandoned | Search::HandedOver => return Ok(true),
             Search::Complete => {}
         }
-        let (model, pulls) = (usize::from(self.prior.strategy != Strategy::Plain), self.pulls(state)?);
+        // A weak entry may still be fading when the change of u is already small, so go on to the fixed point.
+        let model = usize::from(self.prior.strategy != Strategy::Plain);
+        report.iterations += self.alternate(state, model, MOST_ALTERNATIONS);
+        report.residual = vector::norm(&self.residual);
+        self.members.iter().zip(&self.values).for_each(|(&j, &value)| state.u[j] = value);
+        let pulls = self.pulls(state)?;
         let violators = self.peaks(state, &pulls, model, 0.0);
         if violators.is_empty() {
             let is_final = self.add_small_entries(state, &pulls, model, report)? && !self.params.polish;
