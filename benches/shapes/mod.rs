@@ -43,5 +43,5 @@ pub fn support(size: &[usize]) -> [usize; 4] {
 
 pub async fn array(server: &Server, id: &str, name: &str) -> Vec<f64> {
     let bytes = server.file(id, name).await;
-    <ndarray::Array1<f64> as ndarray_npy::ReadNpyExt>::read_npy(&bytes[..]).unwrap().to_vec()
+    <ndarray::ArrayD<f64> as ndarray_npy::ReadNpyExt>::read_npy(&bytes[..]).unwrap().into_iter().collect()
 }
