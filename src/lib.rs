@@ -7,17 +7,29 @@ mod linalg;
 
 mod tt;
 
-mod spline;
+mod domain;
 
-mod iga;
+mod model;
 
-mod forward;
+mod discretize;
 
-mod inverse;
+mod evolve;
+
+mod observe;
+
+mod search;
+
+mod fit;
 
 mod formats;
 
+mod report;
+
+mod spec;
+
 mod pipeline;
+
+mod views;
 
 mod store;
 

@@ -8,9 +8,9 @@ use serde::Serialize;
 
 use super::openapi::FileBytes;
 use super::{App, Shared, upload};
-use crate::pipeline::views::{self, Scene};
 use crate::pipeline::{self, GeometrySummary, Limits, ObservationSummary, Refusal};
 use crate::store::Problem;
+use crate::views::{self, Scene};
 
 /// Inspect a geometry file
 ///

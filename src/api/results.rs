@@ -15,8 +15,8 @@ use super::extract::{JobPath, Path};
 use super::openapi::FileBytes;
 use super::{App, Shared, views};
 use crate::pipeline::JobResult;
-use crate::pipeline::views::{Scene, View};
 use crate::store::{self, Code, JobId, Problem, RESULT_FILE};
+use crate::views::{Scene, View};
 
 const CHUNK_BYTES: u64 = 256 << 10;
 

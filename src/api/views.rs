@@ -6,8 +6,8 @@ use axum::body::Bytes;
 use tracing::Instrument;
 
 use super::App;
-use crate::pipeline::views::View;
 use crate::store::{self, JobId, Problem};
+use crate::views::View;
 
 /// Gives the view if it had to be made now, and `None` if it is among the result's files.
 pub async fn unless_kept(app: &Arc<App>, id: JobId, view: View) -> Result<Option<Bytes>, Problem> {

@@ -4,7 +4,8 @@ use super::Exit;
 use super::client::Client;
 use super::progress::Display;
 use super::summary::{self, print, significant};
-use crate::pipeline::{self, result::Source};
+use crate::pipeline;
+use crate::report::Source;
 
 pub async fn show(client: &Client, url: &str) -> Result<(), Exit> {
     print(&format!("retroheat is listening on {url}. Submitting the built-in example.\n"));

@@ -10,8 +10,8 @@ use super::limits::JobLimits;
 use super::progress::Display;
 use super::{Exit, exit, signals};
 use crate::pipeline::Inputs;
-use crate::pipeline::views::View;
 use crate::store::{self, Code, Ending, Problem, RESULT_FILE};
+use crate::views::View;
 use crate::worker::{self, JobProcess, Order};
 
 const EXAMPLES: &str = "\

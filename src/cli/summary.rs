@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::Exit;
 use crate::pipeline::JobResult;
-use crate::pipeline::result::Source;
+use crate::report::Source;
 
 /// The rest are in `sources.csv`.
 const MOST_ROWS: usize = 50;

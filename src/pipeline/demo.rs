@@ -2,9 +2,9 @@
 //!
 //! The frame comes from the closed form, the method of images, and not from the solver.
 
-use super::Inputs;
-use super::result::Source;
 use crate::linalg::random::Random;
+use crate::report::Source;
+use crate::spec::Inputs;
 
 /// The field at `position` of Gaussian sources in an insulated box, after the variance 2κt has been added to them.
 pub fn box_field(lengths: &[f64], sources: &[Source], added_variance: f64, position: &[f64]) -> f64 {

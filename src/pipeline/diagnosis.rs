@@ -1,15 +1,15 @@
 //! When not to trust a result, in words that say what to do next.
 
-use super::Refusal;
-use super::meshing::HIGHEST_PECLET;
-use super::problem::{Problem, Search};
-use super::progress::Log;
+use super::log::Log;
 use super::readings::Screened;
-use super::result::{Fit, Readings, Source};
-use crate::forward::Evolution;
-use crate::iga::Mesh;
-use crate::inverse::Estimate;
+use crate::discretize::Mesh;
+use crate::evolve::Evolution;
 use crate::linalg::point::{self, Point, rounded};
+use crate::report::{Fit, Readings, Source};
+use crate::search::Estimate;
+use crate::spec::Refusal;
+use crate::spec::meshing::HIGHEST_PECLET;
+use crate::spec::{Problem, Search};
 
 pub fn noise_unknown() -> Refusal {
     Refusal::spec(

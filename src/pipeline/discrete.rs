@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::problem::{Problem, coefficient_refusal};
-use super::{Failure, Refusal};
-use crate::forward::{Evolution, Pencil, Start};
-use crate::iga::{AssemblyError, Gaussian, Mesh, Space, boundary_values};
+use super::Failure;
+use crate::discretize::{AssemblyError, Gaussian, Mesh, Space, boundary_values};
+use crate::domain::Place;
+use crate::evolve::{Evolution, Pencil, Start};
 use crate::linalg::{SparseVector, vector};
-use crate::spline::Place;
+use crate::spec::Refusal;
+use crate::spec::{Problem, coefficient_refusal};
 
 pub struct Discrete {
     pub mesh: Mesh,

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Inputs;
+use crate::spec::Inputs;
 
 type MakeInputs = fn() -> Inputs;
 

@@ -4,11 +4,11 @@ use std::time::Instant;
 
 use rayon::prelude::*;
 
-use super::{Inputs, Limits, prepare};
-use crate::forward::Pencil;
-use crate::iga::Space;
+use crate::discretize::Space;
+use crate::evolve::Pencil;
 use crate::linalg::random::Random;
 use crate::linalg::{Factorization, Sense, Stencil, vector};
+use crate::spec::{Inputs, Limits, prepare};
 
 /// Seconds and rates for one spec with an explicit mesh of one patch and implicit Euler steps.
 #[derive(Debug)]

@@ -1,13 +1,13 @@
 //! The result document and its files.
 
 use super::discrete::Discrete;
-use super::problem::{Points, Problem, Sites, Task};
-use super::progress::Log;
-use super::result::{Fit, JobResult, Mesh, PatchMesh, Source, Work};
-use super::spec::Method;
+use super::log::Log;
 use super::{Failure, Outcome, diagnosis};
 use crate::formats::write_npy;
 use crate::linalg::NumericalError;
+use crate::report::{Fit, JobResult, Mesh, PatchMesh, Source, Work};
+use crate::spec::Method;
+use crate::spec::{Points, Problem, Sites, Task};
 
 /// What a job found, on the mesh that it ended on.
 pub struct Answer {
@@ -62,7 +62,7 @@ pub fn outcome(problem: &Problem, answer: Answer, mut log: Log<'_>) -> Result<Ou
     let largest = |ranks: Vec<[usize; 2]>| {
         (0..dimension - 1).map(|bond| ranks.iter().map(|ranks| ranks[bond]).max().unwrap_or(0)).collect()
     };
-    let patch_mesh = |patch: &crate::iga::PatchSpace| PatchMesh {
+    let patch_mesh = |patch: &crate::discretize::PatchSpace| PatchMesh {
         size: patch.shape[..dimension].to_vec(),
         knots: patch.bases[..dimension].iter().map(|basis| basis.knots().to_vec()).collect(),
     };

@@ -1,14 +1,14 @@
 //! Readings at points, with what is known so far of their noise and of the faulty ones among them.
 
 use super::discrete::Discrete;
-use super::problem::{Measurement, Points, Problem, Search};
 use super::reconstruct::{Weighted, typical};
-use super::result::Readings;
 use super::{Failure, diagnosis};
-use crate::forward::{Frame, Whitened};
-use crate::inverse::Scale;
-use crate::inverse::screening::{Neighbourhood, Noisy, is_structured};
 use crate::linalg::{point, vector};
+use crate::observe::screening::{Neighbourhood, Noisy, is_structured};
+use crate::observe::{Frame, Whitened};
+use crate::report::Readings;
+use crate::search::Scale;
+use crate::spec::{Measurement, Points, Problem, Search};
 
 /// An automatic mesh follows a peak to about this share of its height, so no smaller noise can be used.
 const LEAST_NOISE: f64 = 2e-4;

@@ -3,16 +3,20 @@
 use std::borrow::Cow;
 
 use super::discrete::Discrete;
-use super::method::Setting;
+use super::log::Log;
 use super::output::Answer;
-use super::problem::{Problem, Search};
-use super::progress::Log;
-use super::result::{Fit, Readings, Source};
-use super::{Failure, Phase, Refusal, diagnosis};
-use crate::forward::{ForwardMap, Frame, Sensor, Start, Whitened};
-use crate::inverse::screening::{Neighbourhood, Noisy};
-use crate::inverse::{Blob, Estimate, IasParams, Projected, Strategy, column_norms, groups, ias};
+use super::solvers::Setting;
+use super::{Failure, diagnosis};
+use crate::evolve::Start;
 use crate::linalg::vector;
+use crate::observe::screening::{Neighbourhood, Noisy};
+use crate::observe::{Frame, Sensor, Whitened};
+use crate::report::Phase;
+use crate::report::{Fit, Readings, Source};
+use crate::search::ForwardMap;
+use crate::search::{Blob, Estimate, IasParams, Projected, Strategy, column_norms, groups, ias};
+use crate::spec::Refusal;
+use crate::spec::{Problem, Search};
 
 /// Whitened readings, less what an unknown ambient could explain.
 pub struct Weighted {

@@ -4,18 +4,19 @@
 //! outliers, and a finer mesh checks the model's own error. Whatever changes sends the work round again.
 
 use super::discrete::Discrete;
-use super::meshing::{AutomaticMesh, REFINEMENT};
+use super::log::Log;
 use super::output::Answer;
-use super::problem::{Points, Problem, Search};
-use super::progress::Log;
 use super::readings::Screened;
 use super::reconstruct::{grouped_sources, operator_tolerance, run_ias};
-use super::result::{Fit, Source};
-use super::{Failure, Phase, diagnosis};
-use crate::forward::Start;
-use crate::inverse::fit::{Deviations, Fitter};
-use crate::inverse::{Blob, Estimate, Strategy, blobs};
+use super::{Failure, diagnosis};
+use crate::evolve::Start;
+use crate::fit::{Deviations, Fitter};
 use crate::linalg::vector;
+use crate::report::Phase;
+use crate::report::{Fit, Source};
+use crate::search::{Blob, Estimate, Strategy, blobs};
+use crate::spec::meshing::{AutomaticMesh, REFINEMENT};
+use crate::spec::{Points, Problem, Search};
 
 const MOST_REVISIONS: usize = 3;
 /// It takes more sources than these to pose as an even temperature.
@@ -98,7 +99,7 @@ pub fn from_readings(
     Ok(job.answer(discrete, found, log))
 }
 
-fn gaussians(fitted: &[(Blob, Deviations)]) -> Vec<(crate::iga::Gaussian, f64)> {
+fn gaussians(fitted: &[(Blob, Deviations)]) -> Vec<(crate::discretize::Gaussian, f64)> {
     fitted.iter().map(|(blob, _)| (blob.gaussian(), blob.heat)).collect()
 }
 

@@ -1,17 +1,18 @@
 //! The kind `simulate`: from an initial state forwards.
 
+use super::Failure;
 use super::diagnosis;
 use super::discrete::Discrete;
-use super::meshing::REFINEMENT;
+use super::log::Log;
 use super::output::Answer;
-use super::problem::{Initial, Problem, Sites};
-use super::progress::Log;
-use super::result::Source;
-use super::{Failure, Phase};
-use crate::forward::Start;
-use crate::iga::{Gaussian, Mesh};
+use crate::discretize::{Gaussian, Mesh};
+use crate::evolve::Start;
 use crate::linalg::random::Random;
 use crate::linalg::vector;
+use crate::report::Phase;
+use crate::report::Source;
+use crate::spec::meshing::REFINEMENT;
+use crate::spec::{Initial, Problem, Sites};
 
 /// Of the forward map, and of an automatic mesh beside the peak of y − ambient.
 const TOLERANCE: f64 = 1e-7;

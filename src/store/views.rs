@@ -7,8 +7,8 @@ use std::path::Path;
 use super::files::{self, blocking};
 use super::job::Record;
 use super::{JobId, RESULT_FILE, Result, Store};
-use crate::pipeline::views::View;
 use crate::pipeline::{self, Limits};
+use crate::views::View;
 
 /// Makes a view from the folders of a job's inputs and its result. This blocks.
 pub fn render_view(

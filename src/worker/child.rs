@@ -8,10 +8,10 @@ use std::{fs, panic, thread};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::protocol::{Order, Report};
-use crate::pipeline::views::View;
 use crate::pipeline::{self, Failure, Outcome, Progress};
 use crate::store::faults::Point;
 use crate::store::{self, Code, Problem, RESULT_FILE};
+use crate::views::View;
 
 /// The hidden subcommand that leads to [`main`].
 pub const SUBCOMMAND: &str = "solve-one-job";

@@ -3,9 +3,9 @@
 use std::iter::Peekable;
 
 use super::patch::{self, check_dimensions, divide_by_weights, knot_count};
+use crate::domain::PatchData;
 use crate::formats::error::{ReadLimits, Result, claimed_product, invalid};
 use crate::formats::text::{number, numbered_lines, quoted};
-use crate::spline::PatchData;
 
 pub fn read(text: &str, limits: &ReadLimits) -> Result<Vec<PatchData>> {
     let stream = numbered_lines(text)

@@ -4,9 +4,9 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use super::patch::{self, check_count, check_dimensions, knot_count};
+use crate::domain::PatchData;
 use crate::formats::error::{Note, ReadLimits, Result, claimed_product, invalid};
 use crate::formats::text::quoted;
-use crate::spline::PatchData;
 
 #[derive(Deserialize)]
 struct File {

@@ -1,9 +1,9 @@
 //! GeoPDEs text, versions 0.6, 0.7 and 2.1: one vector on each line.
 
 use super::patch::{check_count, check_dimensions, divide_by_weights, knot_count};
+use crate::domain::PatchData;
 use crate::formats::error::{ReadLimits, Result, claimed_product, invalid};
 use crate::formats::text::{number, numbered_lines, quoted};
-use crate::spline::PatchData;
 
 /// A line that is neither blank nor a comment, with its number.
 type Line<'a> = (usize, &'a str);

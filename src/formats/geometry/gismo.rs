@@ -8,9 +8,9 @@ use roxmltree::{Document, Node};
 
 use super::patch::{self, check_count, check_dimensions, knot_count};
 use super::xml;
+use crate::domain::PatchData;
 use crate::formats::error::{FormatError, Note, ReadLimits, Result, claimed_product, invalid};
 use crate::formats::text::{number, quoted};
-use crate::spline::PatchData;
 
 pub fn read(text: &str, limits: &ReadLimits, notes: &mut Vec<Note>) -> Result<Vec<PatchData>> {
     let text = xml::tidy(text, limits)?;

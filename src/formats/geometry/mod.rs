@@ -13,7 +13,7 @@ mod xml;
 use super::error::{Note, ReadLimits, Result, invalid};
 use super::foreign::{self, GEOMETRY_FORMATS};
 use super::{gzip, text};
-use crate::spline::PatchData;
+use crate::domain::PatchData;
 
 /// The patches of a geometry file.
 #[derive(Debug)]

@@ -3,7 +3,7 @@ use base64::engine::general_purpose::STANDARD;
 
 use super::samples::{G2, GEOMDL, GEOPDES, GISMO, gzip, utf16};
 use super::*;
-use crate::spline::PatchData;
+use crate::domain::PatchData;
 
 const COEFS: &str = "1 0 2 0 1 1 2 2 0 1 0 2";
 

@@ -1,7 +1,7 @@
 //! The paper's problem: all coefficients of the end state are observed.
 
 use super::*;
-use crate::spline::samples;
+use crate::domain::samples;
 
 /// Four spikes in the twisted block, and the job that looks for them.
 fn spiked(size: [usize; 3], scale: f64, steps: usize) -> (Vec<f64>, Value) {

@@ -98,7 +98,7 @@ fn a_wrong_model_is_named_and_still_gets_sources() {
 #[test]
 fn a_forgotten_ambient_is_named() {
     let solved = solve(&with(&plate(&three(), 3), json!({"model": {"ambient": null}})));
-    let names_it = |warning: &result::Warning| {
+    let names_it = |warning: &crate::report::Warning| {
         warning.code == "model_mismatch" && warning.message.contains("but model.ambient is 0")
     };
     assert!(solved.result.warnings.iter().any(names_it), "{:?}", solved.result.warnings);

@@ -3,6 +3,7 @@
 mod coefficients;
 mod examples;
 mod measurements;
+mod named_solvers;
 mod parts;
 mod refusals;
 
@@ -11,11 +12,11 @@ use std::ops::ControlFlow;
 use serde_json::{Value, json};
 
 use super::demo::box_field;
-use super::result::Source;
 use super::*;
 use crate::formats::read_npy_values;
 use crate::linalg::random::Random;
 use crate::linalg::vector;
+use crate::report::Source;
 
 struct Solved {
     result: JobResult,

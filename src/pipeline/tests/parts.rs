@@ -1,7 +1,7 @@
 //! Several patches, the geometry formats, and the whole operator.
 
 use super::*;
-use crate::spline::{PatchData, samples};
+use crate::domain::{PatchData, samples};
 
 fn joined<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(" ")

@@ -1,7 +1,7 @@
 //! Bad specs are refused by name, and odd ones end without a panic.
 
 use super::*;
-use crate::spline::samples;
+use crate::domain::samples;
 
 fn small_image() -> Value {
     let values = frame(&[8.0, 6.0], &[Source::new(&[3.0, 3.0], 50.0, 0.3)], 2.0, 0.05, &mut Random::new(0));

@@ -1,0 +1,172 @@
+//! How heat spreads in the whole part.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+
+use super::Pencil;
+use super::matrix::{Combination, Matrix, Scratch};
+use super::propagator::{Accuracy, FINEST, Propagator};
+use super::region::Region;
+use super::system::{Solver, Workspace, factor_width};
+use super::windows::Windows;
+use crate::discretize::Space;
+use crate::linalg::Point;
+use crate::linalg::{NumericalError, Sense, vector};
+use crate::model::Schedule;
+
+/// What the vector of an initial state holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Start {
+    Coefficients,
+    /// ∫ u₀ Bᵢ, which is M times the coefficients.
+    Load,
+}
+
+pub struct Evolution {
+    pub space: Arc<Space>,
+    pub pencil: Pencil,
+    pub schedule: Schedule,
+    /// Where each function sits, and its integral.
+    pub anchors: Vec<Point>,
+    pub heats: Vec<f64>,
+    pub(super) whole: Arc<Propagator>,
+    pub(super) windows: Mutex<Windows>,
+    pub(super) finest: f64,
+    /// About ‖A u‖/‖u‖ for a rough u.
+    pub gain: f64,
+    applications: AtomicUsize,
+    /// Those of them that were not made on windows.
+    #[cfg(test)]
+    pub whole_applications: AtomicUsize,
+}
+
+impl Evolution {
+    /// No application will be asked for a tolerance below `finest`.
+    pub fn new(
+        space: Arc<Space>,
+        pencil: Pencil,
+        schedule: Schedule,
+        finest: f64,
+    ) -> Result<Self, NumericalError> {
+        let mut heats = vec![0.0; space.count];
+        for (patch, matrices) in space.patches.iter().zip(&pencil.patches) {
+            patch
+                .numbers
+                .iter()
+                .zip(matrices.mass.row_sums())
+                .for_each(|(&number, heat)| heats[number as usize] += heat);
+        }
+        // A spike spreads over the functions in a volume of (4πℓ²)^(d/2).
+        let spread = (8.0 * std::f64::consts::PI * pencil.extremes.diffusivity[1] * schedule.last())
+            .powf(space.dimension() as f64 / 2.0);
+        let gain = (1.0 + space.count as f64 * (spread / heats.iter().sum::<f64>()).min(1.0)).powf(-0.5);
+        let finest = (1e-3 * finest * gain).max(FINEST);
+        let (whole, anchors) = rayon::join(
+            || Propagator::new(&pencil, Region::free(&space), &schedule, finest),
+            || space.anchors(),
+        );
+        Ok(Self {
+            whole: whole?.into(),
+            space,
+            pencil,
+            schedule,
+            anchors,
+            heats,
+            windows: Mutex::default(),
+            finest,
+            gain,
+            applications: 0.into(),
+            #[cfg(test)]
+            whole_applications: 0.into(),
+        })
+    }
+
+    /// How often the map or its transpose was applied, on the whole part or on a window.
+    pub fn applications(&self) -> usize {
+        self.applications.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn accuracy(&self, tolerance: f64, start: Start, vectors: usize) -> Accuracy {
+        self.applications.fetch_add(vectors, Ordering::Relaxed);
+        // M⁻¹ turns a narrow load into coefficients that swing widely.
+        Accuracy { tolerance, gain: if start == Start::Load { self.gain / 5.0 } else { self.gain } }
+    }
+
+    /// The free coefficients at each time, to a relative tolerance.
+    pub fn states(
+        &self,
+        initial: Vec<f64>,
+        start: Start,
+        tolerance: f64,
+    ) -> Result<Vec<Vec<f64>>, NumericalError> {
+        #[cfg(test)]
+        self.whole_applications.fetch_add(1, Ordering::Relaxed);
+        self.whole.states(&self.pencil, initial, start, self.accuracy(tolerance, start, 1))
+    }
+
+    /// The transpose of [`Self::states`] for coefficients.
+    pub fn transposed(&self, weights: Vec<Vec<f64>>, tolerance: f64) -> Result<Vec<f64>, NumericalError> {
+        let accuracy =
+            self.accuracy(tolerance, Start::Coefficients, weights[0].len() / self.space.free.max(1));
+        #[cfg(test)]
+        self.whole_applications.fetch_add(1, Ordering::Relaxed);
+        self.whole.transposed(&self.pencil, weights, accuracy)
+    }
+
+    /// How many vectors the weights of [`Self::transposed`] may hold, one after another.
+    pub fn batch(&self) -> usize {
+        self.whole.batch()
+    }
+
+    /// All coefficients at each time when the part starts at zero, and the held sides keep the values in `held`.
+    ///
+    /// With the steady state w∞ and the start w₀ whose field is nearest to zero, that is w∞ + f(M⁻¹K)(w₀ − w∞).
+    pub fn boundary_response(&self, held: &[f64], tolerance: f64) -> Result<Vec<Vec<f64>>, NumericalError> {
+        let (pencil, free) = (&self.pencil, &self.whole.region);
+        if held.iter().all(|value| *value == 0.0) {
+            return Ok(vec![held.to_vec(); self.schedule.times.len()]);
+        }
+        let everything = Region::everything(&self.space);
+        let balanced = |combination: Combination| -> Result<Vec<f64>, NumericalError> {
+            let (mut right, mut solution) = (vec![0.0; held.len()], held.to_vec());
+            Matrix::new(pencil, &everything, combination).apply(
+                &everything,
+                held,
+                &mut right,
+                Sense::Plain,
+                &mut Scratch::default(),
+            );
+            vector::scale(&mut right, -1.0);
+            let solver = match factor_width(pencil, free) {
+                Some(width) if width < 600.0 => Solver::direct(pencil, free, combination)?,
+                _ => Solver::iterative(
+                    pencil,
+                    free,
+                    combination,
+                    combination.stiffness * pencil.extremes.diffusivity[0]
+                        / self.space.geometry.size().powi(2),
+                )?,
+            };
+            let size = free.size();
+            solver.solve(
+                free,
+                &mut right[..size],
+                &mut solution[..size],
+                Sense::Plain,
+                1e-3 * tolerance,
+                &mut Workspace::default(),
+            )?;
+            Ok(solution)
+        };
+        let steady = balanced(Combination { mass: pencil.least_decay, stiffness: 1.0 })?;
+        let mut departure = balanced(Combination::MASS)?;
+        vector::add_scaled(&mut departure, -1.0, &steady);
+        departure.truncate(free.size());
+        let with_steady = |state: Vec<f64>| {
+            let mut sum = steady.clone();
+            vector::add_scaled(&mut sum[..state.len()], 1.0, &state);
+            sum
+        };
+        Ok(self.states(departure, Start::Coefficients, tolerance)?.into_iter().map(with_steady).collect())
+    }
+}

@@ -1,0 +1,159 @@
+//! Products with a M + b K on a region, in the precision that the caller's tolerance needs.
+
+use std::sync::OnceLock;
+
+use super::Pencil;
+use super::region::{ABSENT, Region};
+use crate::discretize::PatchMatrices;
+use crate::linalg::{Factorization, KroneckerSum, NumericalError, Sense, Stencil};
+
+/// `mass` × M + `stiffness` × K.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Combination {
+    pub mass: f64,
+    pub stiffness: f64,
+}
+
+impl Combination {
+    pub const MASS: Self = Self { mass: 1.0, stiffness: 0.0 };
+    pub const STIFFNESS: Self = Self { mass: 0.0, stiffness: 1.0 };
+}
+
+/// Working space for one thread's products.
+#[derive(Default)]
+pub struct Scratch {
+    pub boxes: [Vec<f64>; 2],
+    pub kernel: Vec<f64>,
+    rough_kernel: Vec<f32>,
+    pub products: usize,
+}
+
+/// One stencil for each piece of a region.
+pub struct Matrix {
+    sums: Vec<KroneckerSum>,
+    /// Beside `rough` stencils, these are built when first needed. A large job often needs none.
+    exact: OnceLock<Vec<Stencil>>,
+    /// Half the memory traffic, and twice the lanes. Empty if there are none.
+    rough: Vec<Stencil<f32>>,
+    /// The relative error that `rough` leaves in M⁻¹ times the product.
+    rounding: f64,
+    pub is_symmetric: bool,
+}
+
+impl Matrix {
+    pub fn new(pencil: &Pencil, region: &Region, combination: Combination) -> Self {
+        let matrix = Self::unfilled(pencil, region, combination);
+        matrix.exact();
+        matrix
+    }
+
+    /// For products that a solve with M follows, many of them at a loose tolerance.
+    pub fn in_two_precisions(pencil: &Pencil, region: &Region, combination: Combination) -> Self {
+        // Rounding errors are rough, and M⁻¹ amplifies the roughest 2.5-fold for each degree and direction.
+        let degrees: usize = pencil.patches[0].mass.reach().iter().sum();
+        let rounding = 3e-7 + 1e-8 * 2.5_f64.powi(degrees as i32);
+        if rounding > 1e-4 {
+            return Self::new(pencil, region, combination);
+        }
+        let matrix = Self::unfilled(pencil, region, combination);
+        let rough = matrix.sums.iter().map(|sum| Stencil::new(sum, matrix.is_symmetric)).collect();
+        Self { rough, rounding, ..matrix }
+    }
+
+    fn unfilled(pencil: &Pencil, region: &Region, combination: Combination) -> Self {
+        let sums = region.pieces.iter().map(|piece| {
+            let PatchMatrices { mass, along, rest, .. } = &pencil.patches[piece.patch];
+            let parts = along
+                .iter()
+                .chain([rest])
+                .map(|part| (combination.stiffness, part))
+                .chain([(combination.mass, mass)]);
+            let zero = KroneckerSum::zero(piece.ranges.clone().map(|range| range.len()), mass.reach());
+            parts
+                .filter(|(factor, _)| *factor != 0.0)
+                .fold(zero, |sum, (factor, part)| sum.plus(factor, part.restricted(&piece.ranges)))
+        });
+        Self {
+            sums: sums.collect(),
+            exact: OnceLock::new(),
+            rough: Vec::new(),
+            rounding: f64::INFINITY,
+            is_symmetric: pencil.is_symmetric || combination.stiffness == 0.0,
+        }
+    }
+
+    fn exact(&self) -> &[Stencil] {
+        // Filling uses the thread pool, and a task that this thread steals meanwhile may come here too.
+        // So no lock is held, at the price that two threads can both fill.
+        self.exact.get().unwrap_or_else(|| {
+            let filled = self.sums.iter().map(|sum| Stencil::new(sum, self.is_symmetric)).collect();
+            self.exact.get_or_init(|| filled)
+        })
+    }
+
+    /// Fills the exact stencils now, before several threads would each fill their own.
+    pub fn prepare_for_many(&self) {
+        self.exact();
+    }
+
+    pub fn apply(&self, region: &Region, x: &[f64], y: &mut [f64], sense: Sense, scratch: &mut Scratch) {
+        self.apply_within(0.0, region, x, y, sense, scratch);
+    }
+
+    /// [`Self::apply`], where M⁻¹ times the product may be off by a relative `tolerance`.
+    pub fn apply_within(
+        &self,
+        tolerance: f64,
+        region: &Region,
+        x: &[f64],
+        y: &mut [f64],
+        sense: Sense,
+        scratch: &mut Scratch,
+    ) {
+        let sense = if self.is_symmetric { Sense::Plain } else { sense };
+        scratch.products += 1;
+        region.sum_over_pieces(x, y, &mut scratch.boxes, |piece, x, y| {
+            if self.rounding <= tolerance {
+                self.rough[piece].apply(x, y, sense, &mut scratch.rough_kernel);
+            } else {
+                self.exact()[piece].apply(x, y, sense, &mut scratch.kernel);
+            }
+        });
+    }
+
+    /// Multiply-adds in one product.
+    pub fn cost(&self) -> usize {
+        match self.exact.get() {
+            Some(exact) => exact.iter().map(Stencil::cost).sum(),
+            None => self.rough.iter().map(Stencil::cost).sum(),
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        let exact = self.exact.get().into_iter().flatten().map(Stencil::bytes);
+        self.rough.iter().map(Stencil::bytes).chain(exact).sum()
+    }
+
+    /// The sizes of the diagonal entries of each piece, and their sums over the region.
+    pub fn diagonals(&self, region: &Region) -> (Vec<Vec<f64>>, Vec<f64>) {
+        let sizes =
+            |sum: &KroneckerSum| sum.diagonal().into_iter().map(|entry| entry.abs().max(1e-150)).collect();
+        let diagonals: Vec<Vec<f64>> = self.sums.iter().map(sizes).collect();
+        let mut total = vec![0.0; region.size()];
+        region.pieces.iter().zip(&diagonals).for_each(|(piece, diagonal)| piece.add_to(&mut total, diagonal));
+        (diagonals, total)
+    }
+
+    pub fn factorized(&self, region: &Region) -> Result<Factorization, NumericalError> {
+        let mut columns = vec![Vec::new(); region.size()];
+        for (piece, stencil) in region.pieces.iter().zip(self.exact()) {
+            stencil.for_each_entry(|row, column, value| {
+                let (row, column) = (piece.positions[row], piece.positions[column]);
+                if row != ABSENT && column != ABSENT {
+                    columns[column as usize].push((row as usize, value));
+                }
+            });
+        }
+        Factorization::new(columns, self.is_symmetric)
+    }
+}

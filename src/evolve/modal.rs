@@ -1,0 +1,93 @@
+//! The exact propagator of a separable part, such as a box: f(M⁻¹K) = U f(Λ) Uᵀ M.
+
+use super::preconditioner::Separable;
+use super::region::Region;
+use super::{Pencil, Start};
+use crate::discretize::PatchMatrices;
+use crate::linalg::{Banded, ModeProduct, NumericalError, Sense, dense, vector};
+use crate::model::Schedule;
+
+pub struct Modal {
+    /// U.
+    modes: ModeProduct,
+    /// M U, whose transpose is U⁻¹.
+    duals: ModeProduct,
+    /// f(Λ) for each time.
+    gains: Vec<Vec<f64>>,
+}
+
+impl Modal {
+    /// `None` unless the region is one box on which the matrices separate.
+    pub fn new(
+        pencil: &Pencil,
+        region: &Region,
+        schedule: &Schedule,
+    ) -> Result<Option<Self>, NumericalError> {
+        let Some(piece) =
+            region.pieces.first().filter(|piece| region.is_box() && separates(&pencil.patches[piece.patch]))
+        else {
+            return Ok(None);
+        };
+        let separable = Separable::new(&pencil.patches[piece.patch], &piece.ranges);
+        let (rates, modes) = separable.diagonalized()?;
+        let duals =
+            [0, 1, 2].map(|d| dense::product(separable.mass[d].to_dense().as_ref(), modes[d].as_ref()));
+        // Subnormal numbers would slow the products a hundredfold.
+        let gain = |rate: f64, time: f64| {
+            Some(schedule.scheme.amplification(rate + pencil.least_decay, time))
+                .filter(|gain| gain.abs() > 1e-100)
+        };
+        let gains = schedule
+            .times
+            .iter()
+            .map(|&time| rates.iter().map(|&rate| gain(rate, time).unwrap_or(0.0)).collect());
+        Ok(Some(Self {
+            modes: ModeProduct::new(modes),
+            duals: ModeProduct::new(duals),
+            gains: gains.collect(),
+        }))
+    }
+
+    pub fn states(&self, mut x: Vec<f64>, start: Start) -> Vec<Vec<f64>> {
+        let scratch = &mut Vec::new();
+        if start == Start::Load { &self.modes } else { &self.duals }.apply(
+            &mut x,
+            Sense::Transposed,
+            scratch,
+        );
+        let state = |gains: &Vec<f64>| {
+            let mut state = x.clone();
+            vector::multiply(&mut state, gains);
+            self.modes.apply(&mut state, Sense::Plain, scratch);
+            state
+        };
+        self.gains.iter().map(state).collect()
+    }
+
+    pub fn transposed(&self, weights: Vec<Vec<f64>>) -> Vec<f64> {
+        let (scratch, mut sum) = (&mut Vec::new(), vec![0.0; self.gains[0].len()]);
+        for (mut weights, gains) in weights.into_iter().zip(&self.gains) {
+            self.modes.apply(&mut weights, Sense::Transposed, scratch);
+            vector::multiply(&mut weights, gains);
+            vector::add_scaled(&mut sum, 1.0, &weights);
+        }
+        self.duals.apply(&mut sum, Sense::Plain, scratch);
+        sum
+    }
+}
+
+/// Whether M is one Kronecker product, and each part of K differs from it in one factor only.
+fn separates(matrices: &PatchMatrices) -> bool {
+    let is_multiple = |a: &Banded, b: &Banded| {
+        let scaled = b.clone().scaled(a.trace() / b.trace());
+        vector::distance(a.diagonals(), scaled.diagonals()) <= 1e-11 * vector::norm(a.diagonals())
+    };
+    let Some(mass) = matrices.mass.trains().first().and_then(|train| train.products().next()) else {
+        return false;
+    };
+    let fits = |d: usize| {
+        let mut products = matrices.along[d].trains().iter().flat_map(|train| train.products());
+        products.all(|factors| (0..3).all(|e| e == d || is_multiple(factors[e], mass[e])))
+    };
+    matrices.mass.ranks() == [1, 1] && matrices.rest.trains().is_empty() && (0..3).all(fits)
+}

@@ -1,0 +1,184 @@
+//! The states at the scheduled times on one region, and the transpose of that map.
+
+use super::modal::Modal;
+use super::plan::{Plan, is_long};
+use super::recurrence::Pass;
+use super::region::Region;
+use super::system::Workspace;
+use super::{Pencil, Start};
+use crate::linalg::{NumericalError, Sense, vector};
+use crate::model::Schedule;
+
+pub struct Propagator {
+    pub region: Region,
+    engine: Engine,
+}
+
+enum Engine {
+    Modal(Box<Modal>),
+    Series(Plan),
+}
+
+/// How accurate a result must be.
+#[derive(Clone, Copy)]
+pub struct Accuracy {
+    /// Relative to the result.
+    pub tolerance: f64,
+    /// The expected size of the result beside that of the input. A series errs relative to its input,
+    /// so a result that turns out much smaller is computed again.
+    pub gain: f64,
+}
+
+/// Rounding allows no series to do better.
+pub const FINEST: f64 = 1e-13;
+
+impl Propagator {
+    pub fn new(
+        pencil: &Pencil,
+        region: Region,
+        schedule: &Schedule,
+        finest: f64,
+    ) -> Result<Self, NumericalError> {
+        let modal = if is_long(&region) { None } else { Modal::new(pencil, &region, schedule)? };
+        let engine = match modal {
+            Some(modal) => Engine::Modal(modal.into()),
+            None => Engine::Series(Plan::new(pencil, &region, schedule, finest)?),
+        };
+        Ok(Self { region, engine })
+    }
+
+    /// The memory that it holds, roughly.
+    pub fn bytes(&self) -> usize {
+        let matrices = match &self.engine {
+            Engine::Modal(_) => 0,
+            Engine::Series(Plan { stages, mass }) => {
+                stages[0].step.numerator.bytes()
+                    + stages[0].step.denominator.bytes(&self.region)
+                    + mass.bytes(&self.region)
+            }
+        };
+        matrices + 64 * self.region.size()
+    }
+
+    /// Builds now what several threads are about to need at a tight tolerance.
+    pub fn prepare_for_many(&self) {
+        if let Engine::Series(Plan { stages, mass }) = &self.engine {
+            stages[0].step.numerator.prepare_for_many();
+            mass.prepare_for_many();
+        }
+    }
+
+    pub fn is_modal(&self) -> bool {
+        matches!(self.engine, Engine::Modal(_))
+    }
+
+    /// How many vectors are best given at once. A series reads its matrices once for all of them.
+    pub fn batch(&self) -> usize {
+        if self.is_modal() {
+            1
+        } else {
+            [8, 4].into_iter().find(|batch| batch * self.region.size() <= 400_000).unwrap_or(1)
+        }
+    }
+
+    /// Here and in the transpose, each vector may hold up to [`Self::batch`] of like size, one after another.
+    pub fn states(
+        &self,
+        pencil: &Pencil,
+        x: Vec<f64>,
+        start: Start,
+        accuracy: Accuracy,
+    ) -> Result<Vec<Vec<f64>>, NumericalError> {
+        let plan = match &self.engine {
+            Engine::Modal(modal) => return Ok(modal.states(x, start)),
+            Engine::Series(plan) => plan,
+        };
+        plan.to_accuracy(pencil, Sense::Plain, accuracy, |tolerance, pass| {
+            let mut state = x.clone();
+            if start == Start::Load {
+                plan.mass.solve(
+                    &self.region,
+                    &mut x.clone(),
+                    &mut state,
+                    Sense::Plain,
+                    tolerance,
+                    pass.work,
+                )?;
+            }
+            let (start_norm, mut states) = (vector::norm(&state), Vec::new());
+            for stage in &plan.stages {
+                for repeat in 1..=stage.repeats {
+                    let outputs = stage.outputs(&self.region, state, tolerance, pass)?;
+                    state = outputs[outputs.len() - 1].clone();
+                    states
+                        .extend(outputs.into_iter().filter(|_| stage.is_observed && repeat == stage.repeats));
+                }
+            }
+            Ok((states, vector::norm(&state) / start_norm))
+        })
+    }
+
+    /// Σ f_t(M⁻¹K)ᵀ w_t.
+    pub fn transposed(
+        &self,
+        pencil: &Pencil,
+        weights: Vec<Vec<f64>>,
+        accuracy: Accuracy,
+    ) -> Result<Vec<f64>, NumericalError> {
+        let plan = match &self.engine {
+            Engine::Modal(modal) => return Ok(modal.transposed(weights)),
+            Engine::Series(plan) => plan,
+        };
+        let input_norm = weights.iter().map(|weights| vector::dot(weights, weights)).sum::<f64>().sqrt();
+        plan.to_accuracy(pencil, Sense::Transposed, accuracy, |tolerance, pass| {
+            let (mut left, mut carried) = (&weights[..], vec![0.0; weights[0].len()]);
+            for stage in plan.stages.iter().rev() {
+                let mut inputs = vec![carried];
+                if stage.is_observed {
+                    let own;
+                    (left, own) = left.split_at(left.len() - stage.series.len());
+                    vector::add_scaled(&mut inputs[0], 1.0, &own[own.len() - 1]);
+                    inputs.splice(0..0, own[..own.len() - 1].iter().cloned());
+                }
+                for _ in 0..stage.repeats {
+                    inputs = vec![stage.gathered(&self.region, inputs, tolerance, pass)?];
+                }
+                carried = inputs.remove(0);
+            }
+            let gain = vector::norm(&carried) / input_norm;
+            Ok((carried, gain))
+        })
+    }
+}
+
+impl Plan {
+    /// Calls `run` with the tolerance for each stage, until the gain that it reports shows that to be enough.
+    fn to_accuracy<T: Send>(
+        &self,
+        pencil: &Pencil,
+        sense: Sense,
+        Accuracy { tolerance, mut gain }: Accuracy,
+        run: impl Fn(f64, &mut Pass<'_>) -> Result<(T, f64), NumericalError> + Sync,
+    ) -> Result<T, NumericalError> {
+        let runs: usize = self.stages.iter().map(|stage| stage.repeats).sum();
+        let size: f64 = self
+            .stages
+            .iter()
+            .map(|stage| stage.series[stage.series.len() - 1].size.powf(stage.repeats as f64))
+            .product();
+        // Inside the pool, the threads stay awake between the many short parallel kernels.
+        rayon::scope(|_| {
+            let mut work = Workspace::default();
+            loop {
+                let each = (tolerance * gain / runs as f64).max(FINEST);
+                let (result, found) =
+                    run(each, &mut Pass { sense, work: &mut work, buffers: Default::default() })?;
+                if (found / size).is_nan() || found / size >= gain / 8.0 || each <= FINEST {
+                    work.report(pencil);
+                    return Ok(result);
+                }
+                gain = found / size / 2.0;
+            }
+        })
+    }
+}

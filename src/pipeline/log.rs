@@ -1,0 +1,52 @@
+//! The running job's link to its observer.
+
+use std::ops::ControlFlow;
+
+use super::Failure;
+use crate::report::Warning;
+use crate::report::{Iteration, Observer, Phase, Progress};
+use crate::search::Step;
+
+/// Passes progress on, and keeps what a job gathers on the way to its result.
+pub(super) struct Log<'a> {
+    observer: &'a mut dyn Observer,
+    /// IAS steps, counted on if the search is repeated on a finer mesh.
+    pub steps: usize,
+    /// Applications of A on meshes that were left behind.
+    pub applications: usize,
+    pub warnings: Vec<Warning>,
+}
+
+impl<'a> Log<'a> {
+    pub fn new(observer: &'a mut dyn Observer) -> Self {
+        Self { observer, steps: 0, applications: 0, warnings: Vec::new() }
+    }
+
+    pub fn phase(&mut self, phase: Phase) -> Result<(), Failure> {
+        if self.observer.report(Progress::Phase(phase)).is_break() { Err(Failure::Stopped) } else { Ok(()) }
+    }
+
+    pub fn step(&mut self, step: Step) -> ControlFlow<()> {
+        self.steps += 1;
+        let model = match (step.in_first_model, step.in_second_model) {
+            (_, 0) => "first",
+            (0, _) => "second",
+            _ => "mixed",
+        };
+        self.observer.report(Progress::Iteration(Iteration {
+            iteration: self.steps,
+            objective: step.objective,
+            residual: step.inner.residual,
+            active: step.active,
+            inner_iterations: step.inner.iterations,
+            change: step.change,
+            model: model.into(),
+            in_first_model: step.in_first_model,
+            max_rank: step.inner.max_rank,
+        }))
+    }
+
+    pub fn warn(&mut self, code: &str, message: impl Into<String>) {
+        self.warnings.push(Warning::new(code, message));
+    }
+}

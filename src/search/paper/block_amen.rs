@@ -1,0 +1,110 @@
+//! `amen`: the u update as one KKT system for the state, the control and the multiplier.
+
+use super::kkt::{CONTROL, Kkt, STATE};
+use super::kkt_local::NullSpace;
+use super::readout::{Readout, state_at};
+use super::shortfall;
+use super::tt_cgls::TtMap;
+use crate::evolve::space_time::SpaceTime;
+
+use crate::linalg::random::Random;
+use crate::linalg::{NumericalError, Sense, dense, vector};
+use crate::search::ias::{InnerReport, Stage, relative_change};
+use crate::search::{Estimate, InnerSolver, LinearMap};
+use crate::tt::Core;
+use crate::tt::amen::{self, BlockTrain, Params};
+
+/// While u still moves, a solve only has to reach this share of its last relative change.
+const FORCING: f64 = 1e-3;
+const LOOSEST: f64 = 1e-4;
+
+pub struct BlockAmen<'a> {
+    system: &'a SpaceTime,
+    readout: Readout<'a>,
+    data: &'a [f64],
+    params: Params,
+    gain: f64,
+    /// From the last IAS step.
+    time_core: Core,
+    /// The next solve's tolerance, unless all are to reach that of `params`.
+    forced: Option<f64>,
+    was_tight: bool,
+    /// For the residual of a u that the local hybrid has clipped.
+    map: &'a TtMap<'a>,
+    pub applications: usize,
+}
+
+impl<'a> BlockAmen<'a> {
+    /// `may_start_loose` lets the tolerance tighten as u settles.
+    pub fn new(
+        map: &'a TtMap<'a>,
+        data: &'a [f64],
+        params: Params,
+        may_start_loose: bool,
+    ) -> Result<Self, NumericalError> {
+        let (system, readout) = (map.system, map.readout);
+        // ‖𝐂‖ by a few steps of the power method.
+        let (mut rows, mut gain) = (Random::new(0).normals(data.len()), 1.0);
+        for _ in 0..4 {
+            let length = vector::norm(&rows).max(f64::MIN_POSITIVE);
+            vector::scale(&mut rows, 1.0 / length);
+            rows = readout.read(readout.spread(rows).iter().map(Vec::as_slice));
+            gain = vector::norm(&rows).sqrt().max(1e-150);
+        }
+        let mut impulses = vec![(0, Sense::Plain), (0, Sense::Transposed)];
+        impulses.extend(system.scheduled.iter().map(|&step| (step, Sense::Transposed)));
+        Ok(Self {
+            system,
+            readout,
+            data,
+            params,
+            gain,
+            time_core: system.time_core(&impulses, map.params.tolerance / 10.0, params.most_rank)?,
+            forced: may_start_loose.then_some(LOOSEST),
+            was_tight: false,
+            map,
+            applications: 0,
+        })
+    }
+}
+
+impl InnerSolver for BlockAmen<'_> {
+    fn solve(&mut self, state: &mut Estimate, _: Stage) -> Result<InnerReport, NumericalError> {
+        let kkt = Kkt::new(self.system, self.readout, self.data, self.gain, state);
+        let control = kkt.control(&state.u);
+        let mut heads = vec![Core::zeros(1, control.len(), self.time_core.left); 3];
+        let embedded =
+            dense::view(&control, control.len(), 1) * self.time_core.wide().subcols(0, 1).transpose();
+        heads[CONTROL] = Core::from_tall(embedded.as_ref(), control.len());
+        let mut x = BlockTrain { heads, tail: vec![self.time_core.clone()] };
+
+        let params =
+            Params { tolerance: self.forced.unwrap_or(0.0).max(self.params.tolerance), ..self.params };
+        let mut local = NullSpace { kkt: &kkt, applications: 0 };
+        let report = amen::solve(&kkt.equations(), &mut x, &mut local, params)?;
+        self.applications += local.applications;
+
+        let u = kkt.initial(&state_at(&x.component(CONTROL), 0));
+        self.was_tight = params.tolerance == self.params.tolerance;
+        self.forced = self.forced.map(|_| LOOSEST.min(FORCING * relative_change(&u, &state.u)));
+        state.u = u;
+        let train = x.component(STATE);
+        let states: Vec<_> = self.system.scheduled.iter().map(|&step| state_at(&train, step)).collect();
+        self.time_core = x.tail.remove(0);
+        Ok(InnerReport {
+            iterations: report.sweeps,
+            residual: vector::distance(&kkt.read(states.iter().map(Vec::as_slice)), self.data),
+            max_rank: Some(report.rank),
+            shortfall: shortfall(report, params, ["inner_iterations", "inner_tolerance"]),
+        })
+    }
+
+    fn confirm(&mut self, _: &mut Estimate, _: &mut InnerReport) -> Result<bool, NumericalError> {
+        self.forced = None;
+        Ok(self.was_tight)
+    }
+
+    fn residual(&mut self, u: &[f64]) -> Result<f64, NumericalError> {
+        Ok(vector::distance(&self.map.apply(u, 0.0)?, self.data))
+    }
+}

@@ -1,0 +1,115 @@
+//! The mesh that a user asks for, and whether the job fits its limits.
+
+use serde_json::json;
+
+use super::Context;
+use crate::discretize::{Mesh, Resolution};
+use crate::domain::{Geometry, HIGHEST_DEGREE};
+use crate::spec::DiscretizationSpec;
+use crate::spec::Refusal;
+use crate::spec::{Initial, Meshing, Problem, Sites, Task};
+
+pub(super) fn check(
+    spec: &DiscretizationSpec,
+    geometry: &Geometry,
+    context: &mut Context<'_>,
+) -> Result<Meshing, Refusal> {
+    let degree = spec.degree.unwrap_or(if spec.size.is_some() { 2 } else { 3 });
+    let highest = context.limits.max_degree.min(HIGHEST_DEGREE);
+    if degree > highest {
+        return Err(Refusal::limit(
+            "/discretization/degree",
+            format!("degree {degree}"),
+            "max-degree",
+            highest,
+        ));
+    }
+    let of_size = |detail: String| Refusal::spec("/discretization/size", detail);
+    let resolution = match &spec.size {
+        Some(_) if geometry.patches().len() > 1 => {
+            return Err(of_size("is for one patch; give `element_size` for several".into()));
+        }
+        Some(size) if size.len() != geometry.dimension() => {
+            return Err(of_size(format!("a {0}D part needs {0} numbers", geometry.dimension())));
+        }
+        Some(size) => Some(Resolution::Size(size.clone())),
+        None => spec.element_size.map(|length| Resolution::Elements { length, angle: f64::INFINITY }),
+    };
+    let given =
+        resolution.map(|resolution| Mesh::new(geometry, degree, &resolution)).transpose().map_err(of_size)?;
+    let tolerance = spec.tolerance.unwrap_or(1e-6);
+    context.settings["discretization"] = json!({"degree": degree, "size": spec.size, "element_size": spec.element_size, "tolerance": tolerance});
+    Ok(Meshing { degree, given, tolerance })
+}
+
+/// Checks the limits on the given mesh or the coarsest automatic one, and that arrays of coefficients fit it.
+pub(super) fn check_size(problem: &Problem) -> Result<(), Refusal> {
+    let (mesh, limits) =
+        (problem.meshing.given.clone().unwrap_or_else(|| problem.coarsest_mesh()), &problem.limits);
+    let field = ["size", "element_size"]
+        .into_iter()
+        .find(|field| !problem.settings["discretization"][field].is_null());
+    let pointer = field.map_or("/discretization".into(), |field| format!("/discretization/{field}"));
+    let (count, memory) = (mesh.coefficients(), problem.memory_on(&mesh));
+    if count > limits.max_unknowns.min(u32::MAX as usize / 2) as f64 {
+        return Err(Refusal::limit(
+            &pointer,
+            format!("{} unknowns", if count < 1e18 { format!("{count}") } else { format!("{count:e}") }),
+            "max-unknowns",
+            limits.max_unknowns,
+        ));
+    }
+    if memory > limits.max_job_memory_bytes as f64 {
+        return Err(Refusal::limit(
+            &pointer,
+            format!("an estimated {memory:.0} bytes of memory"),
+            "max-job-memory-bytes",
+            limits.max_job_memory_bytes,
+        ));
+    }
+
+    let measurement = &problem.measurement;
+    let mut arrays = Vec::new();
+    if let Sites::Coefficients = measurement.sites {
+        arrays.extend(
+            matches!(problem.task, Task::Reconstruct(_))
+                .then_some(("/observation/coefficients", measurement.values.len())),
+        );
+        arrays.extend(
+            measurement
+                .noise
+                .iter()
+                .filter(|noise| noise.len() > 1)
+                .map(|noise| ("/observation/noise_std", noise.len())),
+        );
+    }
+    if let Task::Simulate(Initial::Coefficients(coefficients)) = &problem.task {
+        arrays.push(("/initial/coefficients", coefficients.len()));
+    }
+    for (array, length) in arrays {
+        if problem.meshing.given.is_none() {
+            return Err(Refusal::spec(
+                "/discretization",
+                format!("give `size` or `element_size`: {array} belongs to one particular mesh"),
+            ));
+        }
+        if length as f64 != count {
+            return Err(Refusal::spec(
+                array,
+                format!(
+                    "the mesh has {count} coefficients, those on Dirichlet sides included, and there are {length}"
+                ),
+            ));
+        }
+    }
+    let held = problem.model.equation.held_sides();
+    let is_all_held = |(patch, sizes): (usize, Vec<f64>)| {
+        sizes.iter().enumerate().any(|(d, &size)| {
+            held.iter().filter(|side| (side.patch, side.direction) == (patch, d)).count() as f64 >= size
+        })
+    };
+    if problem.meshing.given.is_some() && mesh.sizes().enumerate().all(is_all_held) {
+        return Err(Refusal::spec(pointer, "every coefficient lies on a Dirichlet side; use a finer mesh"));
+    }
+    Ok(())
+}

@@ -1,0 +1,71 @@
+//! Turns what a user sent into a [`Problem`], and refuses whatever can be refused without solving it.
+
+mod discretization;
+mod geometry;
+mod image;
+mod model;
+mod observation;
+mod ranges;
+mod task;
+mod upload;
+
+use serde_json::json;
+
+use super::SolverSettings;
+use super::problem::{Problem, Task};
+use super::{Inputs, Kind, Limits, Refusal, Spec};
+use crate::report::Warning;
+pub use geometry::uploaded_geometry;
+
+/// What each section's check reads, and where it leaves its warnings and the echo of its settings.
+struct Context<'a> {
+    inputs: &'a Inputs,
+    limits: &'a Limits,
+    kind: Kind,
+    warnings: Vec<Warning>,
+    settings: serde_json::Value,
+}
+
+impl Context<'_> {
+    fn ignore(&mut self, field: &str, reason: &str) {
+        self.warnings.push(Warning::new("setting_ignored", format!("{field} has no effect: {reason}.")));
+    }
+}
+
+pub fn prepare(inputs: &Inputs, limits: &Limits) -> Result<Problem, Refusal> {
+    let mut spec = Spec::parse(&inputs.spec)?;
+    ranges::check(&spec)?;
+    let settings = json!({"name": spec.name, "kind": spec.kind});
+    let mut context = Context { inputs, limits, kind: spec.kind, warnings: Vec::new(), settings };
+    let solver = SolverSettings::new(
+        &spec.solver.as_ref().filter(|_| spec.kind == Kind::Reconstruct).cloned().unwrap_or_default(),
+    );
+
+    let given = geometry::given(&spec.geometry, &mut context)?;
+    let times = spec.observation.times.clone();
+    let (geometry, measurement) =
+        observation::check(std::mem::take(&mut spec.observation), given, &mut context)?;
+    let model = model::check(&spec.model, times, &geometry, &solver, &mut context)?;
+    let meshing = discretization::check(&spec.discretization, &geometry, &mut context)?;
+    let task = match spec.kind {
+        Kind::Simulate => Task::Simulate(task::initial(&mut spec, &geometry, &mut context)?),
+        Kind::Reconstruct => Task::Reconstruct(task::search(&spec, solver, &geometry, &model, &mut context)?),
+    };
+    let Context { warnings, settings, .. } = context;
+    let problem = Problem {
+        name: spec.name,
+        geometry: geometry.into(),
+        model,
+        meshing,
+        measurement,
+        task,
+        limits: limits.clone(),
+        warnings,
+        settings,
+    };
+    discretization::check_size(&problem)?;
+    if let Task::Reconstruct(search) = &problem.task {
+        search.solver.check(&problem, search)?;
+    }
+    Ok(problem)
+}

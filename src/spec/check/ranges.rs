@@ -1,0 +1,151 @@
+//! Checks each plain number of a spec on its own, and reports all faults at once.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+
+use crate::linalg::point::rounded;
+use crate::spec::{Ambient, Quantity};
+use crate::spec::{Fault, Refusal, RefusalKind, Spec};
+
+/// Numbers beyond this size, or below its inverse, would overflow when they are combined.
+pub const LARGEST: f64 = 1e30;
+
+#[derive(Default)]
+struct Faults(Vec<Fault>);
+
+impl Faults {
+    fn require(&mut self, holds: bool, pointer: impl Display, detail: impl Display) {
+        if !holds {
+            self.0.push(Fault { pointer: pointer.to_string(), detail: detail.to_string() });
+        }
+    }
+
+    fn positive(&mut self, pointer: impl Display, value: Option<f64>) {
+        match value {
+            Some(value) if value <= 0.0 => {
+                self.require(false, pointer, format!("must be positive, but is {}", rounded(value)))
+            }
+            _ => self.within(pointer, value, 1.0 / LARGEST..=LARGEST),
+        }
+    }
+
+    fn within(&mut self, pointer: impl Display, value: Option<f64>, range: RangeInclusive<f64>) {
+        if let Some(value) = value.filter(|value| !range.contains(value)) {
+            let (low, high) = (rounded(*range.start()), rounded(*range.end()));
+            self.require(
+                false,
+                pointer,
+                format!("must be between {low} and {high}, but is {}", rounded(value)),
+            );
+        }
+    }
+
+    fn counted(&mut self, pointer: &str, value: Option<usize>, most: f64) {
+        self.within(pointer, value.map(|count| count as f64), 1.0..=most);
+    }
+}
+
+pub fn check(spec: &Spec) -> Result<(), Refusal> {
+    let mut faults = Faults::default();
+    let name = spec.name.as_deref().unwrap_or_default();
+    faults.require(name.chars().count() <= 200, "/name", "must have at most 200 characters");
+
+    faults.positive("/geometry/scale", spec.geometry.scale);
+    if let Some(lengths) = &spec.geometry.lengths {
+        faults.require((2..=3).contains(&lengths.len()), "/geometry/box", "must have two or three lengths");
+        lengths
+            .iter()
+            .take(3)
+            .enumerate()
+            .for_each(|(d, &length)| faults.positive(format!("/geometry/box/{d}"), Some(length)));
+    }
+
+    let mesh = &spec.discretization;
+    faults.require(mesh.degree != Some(0), "/discretization/degree", "must be at least 1");
+    faults.require(
+        mesh.size.is_none() || mesh.element_size.is_none(),
+        "/discretization/element_size",
+        "give `size` or `element_size`, not both",
+    );
+    faults.positive("/discretization/element_size", mesh.element_size);
+    faults.within("/discretization/tolerance", mesh.tolerance, 1e-15..=0.1);
+
+    if let Quantity::Number(diffusivity) = spec.model.diffusivity {
+        faults.positive("/model/diffusivity", Some(diffusivity));
+    }
+    faults.positive("/model/end_time", spec.model.end_time);
+    faults.require(spec.model.time_steps != Some(0), "/model/time_steps", "must be at least 1");
+    if let Some(Ambient::Known(ambient)) = spec.model.ambient {
+        faults.within("/model/ambient", Some(ambient), -LARGEST..=LARGEST);
+    }
+
+    faults.positive("/observation/pixel_size", spec.observation.pixel_size);
+    if let Some(times) = &spec.observation.times {
+        faults.require(
+            (1..=10_000).contains(&times.len()),
+            "/observation/times",
+            "must have between 1 and 10000 entries",
+        );
+        let bad = times.iter().position(|time| !(1.0 / LARGEST..=LARGEST).contains(time));
+        bad.into_iter().for_each(|k| faults.positive(format!("/observation/times/{k}"), Some(times[k])));
+        faults.require(
+            times.windows(2).all(|pair| pair[1] > pair[0] * (1.0 + 1e-9)),
+            "/observation/times",
+            "must rise from each frame to the next",
+        );
+    }
+
+    if let Some(prior) = &spec.prior {
+        faults.counted("/prior/switch_at", prior.switch_at, 1e5);
+        for (name, model) in [("first", prior.first), ("second", prior.second)] {
+            let model = model.unwrap_or_default();
+            faults.require(
+                model.r.is_none_or(|r| (0.05..=20.0).contains(&r.abs())),
+                format!("/prior/{name}/r"),
+                "must be between 0.05 and 20 in size, of either sign",
+            );
+            faults.within(format!("/prior/{name}/beta"), model.beta, 1e-9..=1e6);
+            faults.positive(format!("/prior/{name}/scale"), model.scale);
+        }
+    }
+    if let Some(solver) = &spec.solver {
+        faults.counted("/solver/max_iterations", solver.max_iterations, 1e5);
+        faults.counted("/solver/inner_iterations", solver.inner_iterations, 1e6);
+        faults.counted("/solver/max_rank", solver.max_rank, 1e6);
+        for (name, tolerance) in [
+            ("tolerance", solver.tolerance),
+            ("inner_tolerance", solver.inner_tolerance),
+            ("tt_tolerance", solver.tt_tolerance),
+        ] {
+            faults.within(format!("/solver/{name}"), tolerance, 1.0 / LARGEST..=1.0);
+        }
+    }
+    if faults.0.is_empty() {
+        Ok(())
+    } else {
+        Err(Refusal { kind: RefusalKind::InvalidSpec, faults: faults.0 })
+    }
+}
+
+/// Refuses an array with an entry that is not `wanted`, and names its position.
+pub fn check_entries(
+    pointer: &str,
+    shape: &[usize],
+    entries: &[f64],
+    wanted: &str,
+    is_fine: impl Fn(usize, f64) -> bool,
+) -> Result<(), Refusal> {
+    let Some(bad) = entries.iter().enumerate().position(|(k, &entry)| !is_fine(k, entry)) else {
+        return Ok(());
+    };
+    let index: String = (0..shape.len())
+        .map(|axis| format!("[{}]", bad / shape[axis + 1..].iter().product::<usize>() % shape[axis]))
+        .collect();
+    let found = if entries[bad].is_nan() { "missing".into() } else { rounded(entries[bad]) };
+    let subject = if index.is_empty() { String::new() } else { format!("entry {index} ") };
+    Err(Refusal::spec(pointer, format!("{subject}must be {wanted}, but is {found}")))
+}
+
+pub fn is_moderate(value: f64) -> bool {
+    value.abs() <= LARGEST
+}

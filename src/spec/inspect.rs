@@ -1,0 +1,73 @@
+//! Shows how an uploaded file was understood.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::check::uploaded_geometry;
+use super::{Limits, Refusal};
+use crate::formats::{FileSummary, read_observation};
+use crate::report::Warning;
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct GeometrySummary {
+    /// `gismo`, `geopdes`, `g2` or `geomdl`.
+    pub format: String,
+    pub dimension: usize,
+    pub patches: usize,
+    /// The area or the volume.
+    pub measure: f64,
+    /// The lowest and the highest corner.
+    pub bounds: Vec<Vec<f64>>,
+    pub interfaces: usize,
+    pub warnings: Vec<Warning>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct ObservationSummary {
+    /// `table` or `grid`.
+    pub layout: String,
+    /// `[rows, columns]`, or `[frames, rows, columns]` for several frames of a grid.
+    pub shape: Vec<usize>,
+    /// The names of a table's columns.
+    pub columns: Vec<String>,
+    /// Of the value cells; `null` if there are none.
+    pub min: Option<f64>,
+    pub max: Option<f64>,
+    pub warnings: Vec<Warning>,
+}
+
+pub fn inspect_geometry(file: &[u8], limits: &Limits) -> Result<GeometrySummary, Refusal> {
+    let (geometry, format, mut warnings) = uploaded_geometry(file, 1.0, limits)?;
+    // The shape itself was understood, so what would stop a job is shown beside it.
+    match geometry.contacts() {
+        Ok(notes) => warnings.extend(notes.into_iter().map(|(code, message)| Warning::new(code, message))),
+        Err(error) => warnings.push(Warning::new(
+            "cannot_join",
+            format!("A job on this geometry is refused: {}.", error.message),
+        )),
+    }
+    let dimension = geometry.dimension();
+    let extents: Vec<_> =
+        (0..dimension).map(|axis| geometry.extent(std::array::from_fn(|d| f64::from(d == axis)))).collect();
+    // Evaluating the map leaves rounding in the last digits.
+    let decimals = (12.0 - geometry.size().log10()).max(0.0) as usize;
+    let tidy = |bound: f64| format!("{bound:.decimals$}").parse().unwrap_or(bound) + 0.0;
+    Ok(GeometrySummary {
+        format: format.into(),
+        dimension,
+        patches: geometry.patches().len(),
+        measure: geometry.measure(),
+        bounds: (0..2).map(|end| extents.iter().map(|extent| tidy(extent[end])).collect()).collect(),
+        interfaces: geometry.interfaces().len(),
+        warnings,
+    })
+}
+
+pub fn inspect_observation(file: &[u8], limits: &Limits) -> Result<ObservationSummary, Refusal> {
+    let file = read_observation(file, &limits.for_files())
+        .map_err(|error| Refusal::unreadable("observation", error))?;
+    let FileSummary { layout, shape, columns, min, max } = file.summary();
+    let [min, max] = [min, max].map(|value| Some(value).filter(|value| value.is_finite()));
+    let warnings = file.notes.into_iter().map(Warning::from).collect();
+    Ok(ObservationSummary { layout: layout.into(), shape, columns, min, max, warnings })
+}

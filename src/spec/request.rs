@@ -1,0 +1,256 @@
+//! The JSON document that describes a job, as the user wrote it.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::values::{Ambient, Column, Numbers, Quantity};
+use crate::domain::PatchData;
+
+#[derive(Clone, Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Spec {
+    /// A label for people.
+    #[schema(max_length = 200)]
+    pub name: Option<String>,
+    #[serde(default)]
+    pub kind: Kind,
+    #[serde(default)]
+    pub geometry: GeometrySpec,
+    #[serde(default)]
+    pub discretization: DiscretizationSpec,
+    pub model: ModelSpec,
+    #[serde(default)]
+    pub observation: ObservationSpec,
+    pub prior: Option<PriorSpec>,
+    pub solver: Option<SolverSpec>,
+    /// For `simulate`.
+    pub initial: Option<InitialSpec>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Kind {
+    #[default]
+    Reconstruct,
+    Simulate,
+}
+
+/// `patches`, `box` or an uploaded file. With none, the plate that an image covers.
+#[derive(Clone, Debug, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct GeometrySpec {
+    pub patches: Option<Vec<PatchData>>,
+    /// Two or three lengths; one corner is at the origin.
+    #[serde(rename = "box")]
+    pub lengths: Option<Vec<f64>>,
+    /// Multiplies the control points or the box, and nothing else.
+    pub scale: Option<f64>,
+}
+
+/// With neither `size` nor `element_size`, the mesh is automatic.
+#[derive(Clone, Debug, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct DiscretizationSpec {
+    /// 2 if `size` is given, otherwise 3.
+    pub degree: Option<usize>,
+    /// B-splines in each direction, for one patch.
+    pub size: Option<Vec<usize>>,
+    /// The longest edge of an element.
+    pub element_size: Option<f64>,
+    /// The relative accuracy of the low-rank matrices (1e-6).
+    pub tolerance: Option<f64>,
+}
+
+/// ∂y/∂t = ∇·(κ∇y) − v·∇y − c (y − ambient), with y(0) = ambient + u₀.
+#[derive(Clone, Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ModelSpec {
+    /// κ.
+    pub diffusivity: Quantity,
+    /// Defaults to the last of `observation.times`.
+    pub end_time: Option<f64>,
+    pub time_scheme: Option<TimeScheme>,
+    pub time_steps: Option<usize>,
+    pub ambient: Option<Ambient>,
+    /// Later rules win. Sides without a rule are insulated.
+    #[serde(default)]
+    pub boundary: Vec<BoundaryRule>,
+    /// c, negative for growth.
+    pub decay: Option<Quantity>,
+    /// v, one entry for each coordinate.
+    pub velocity: Option<Vec<Quantity>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum TimeScheme {
+    Exact,
+    ImplicitEuler,
+    CrankNicolson,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct BoundaryRule {
+    #[serde(rename = "type", default)]
+    pub kind: BoundaryKind,
+    /// All outer sides if omitted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sides: Option<Vec<SideName>>,
+    /// Counts from 0. All patches if omitted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub patch: Option<usize>,
+    /// For `dirichlet`; the ambient if omitted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub value: Option<Quantity>,
+    /// For `robin`: h in −κ ∂y/∂n = h (y − ambient).
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub coefficient: Option<Quantity>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum BoundaryKind {
+    #[default]
+    Insulated,
+    Dirichlet,
+    Robin,
+}
+
+/// For a box, u, v and w are x, y and z.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum SideName {
+    U0,
+    U1,
+    V0,
+    V1,
+    W0,
+    W1,
+}
+
+/// `coefficients`, `points` with `values`, an image, or an uploaded file.
+#[derive(Clone, Debug, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ObservationSpec {
+    /// The end state's coefficients, all of them, first direction fastest.
+    pub coefficients: Option<Numbers>,
+    /// One row of coordinates for each reading.
+    pub points: Option<Numbers>,
+    /// One for each point, or rows × columns; with `times`, a leading axis more.
+    pub values: Option<Numbers>,
+    pub grid: Option<GridSpec>,
+    /// Short for a grid with origin (s/2, s/2) and steps (s, 0) and (0, s).
+    pub pixel_size: Option<f64>,
+    /// The time of each frame, rising.
+    pub times: Option<Vec<f64>>,
+    /// Which frames of an upload, counting from 0.
+    pub frames: Option<Vec<usize>>,
+    /// Which value column of an uploaded table.
+    pub column: Option<Column>,
+    /// One number, or one for each reading. Estimated if omitted.
+    pub noise_std: Option<Numbers>,
+    /// For the noise that `simulate` adds.
+    pub seed: Option<u64>,
+}
+
+/// Pixel (row, column) lies at origin + column × column_step + row × row_step.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct GridSpec {
+    pub origin: Vec<f64>,
+    pub column_step: Vec<f64>,
+    pub row_step: Vec<f64>,
+    /// Rows and columns, for `simulate`. If omitted there, the image reaches to the part's far end.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shape: Option<[usize; 2]>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PriorSpec {
+    pub strategy: Option<Strategy>,
+    /// The step from which `global_hybrid` updates θ with the second model (10).
+    pub switch_at: Option<usize>,
+    pub first: Option<HypermodelSpec>,
+    pub second: Option<HypermodelSpec>,
+    /// True by default, where the solver can keep a sign.
+    pub nonnegative: Option<bool>,
+    pub region: Option<RegionSpec>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Strategy {
+    Plain,
+    GlobalHybrid,
+    LocalHybrid,
+    LeastSquares,
+}
+
+/// A generalized gamma hyperprior: r < 0, or rβ > 3/2.
+#[derive(Clone, Copy, Debug, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct HypermodelSpec {
+    pub r: Option<f64>,
+    pub beta: Option<f64>,
+    /// ϑ; automatic if omitted.
+    pub scale: Option<f64>,
+}
+
+/// Keeps the sources on these sides.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct RegionSpec {
+    pub sides: Vec<SideName>,
+    /// All patches if omitted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub patch: Option<usize>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct SolverSpec {
+    pub method: Option<Method>,
+    /// IAS steps (50).
+    pub max_iterations: Option<usize>,
+    /// On the relative change of u (1e-4).
+    pub tolerance: Option<f64>,
+    /// The cap on CGLS steps or AMEn sweeps in one IAS step.
+    pub inner_iterations: Option<usize>,
+    /// The relative residual of the normal equations or of the KKT system.
+    pub inner_tolerance: Option<f64>,
+    /// For rounding after tensor-train products.
+    pub tt_tolerance: Option<f64>,
+    pub max_rank: Option<usize>,
+    /// Stop CGLS at the noise level and leave out the damping (false).
+    pub early_stopping: Option<bool>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Method {
+    Auto,
+    FullCgls,
+    TtCgls,
+    Amen,
+}
+
+/// `coefficients` or `sources`.
+#[derive(Clone, Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct InitialSpec {
+    pub coefficients: Option<Numbers>,
+    pub sources: Option<Vec<SourceSpec>>,
+}
+
+/// A Gaussian, cut off at the part's sides and scaled so that the part holds all of `heat`.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct SourceSpec {
+    pub position: Vec<f64>,
+    pub heat: f64,
+    /// The standard deviation; 0, the default, is a point.
+    #[serde(default)]
+    pub width: f64,
+}

@@ -1,0 +1,51 @@
+//! What people look at. Views are made from a job's inputs and stored result, and only on request.
+
+mod lattice;
+mod panels;
+mod picture;
+mod readings;
+mod scene;
+mod solution;
+#[cfg(test)]
+mod tests;
+
+use std::io;
+
+pub use panels::{preview_geometry, preview_observation};
+pub use scene::Scene;
+use solution::Solution;
+
+use crate::report::JobResult;
+use crate::spec::Problem;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum View {
+    Overview,
+    Fields,
+    Scene,
+}
+
+/// Gives the content of one of a result's files.
+pub type ReadFile<'a> = &'a dyn Fn(&str) -> io::Result<Vec<u8>>;
+
+impl View {
+    /// Those that a result lists among its files.
+    pub const LISTED: [Self; 2] = [Self::Overview, Self::Fields];
+
+    pub fn file_name(self) -> &'static str {
+        match self {
+            Self::Overview => "overview.png",
+            Self::Fields => "fields.vtu",
+            Self::Scene => "scene.json",
+        }
+    }
+
+    pub fn render(self, problem: &Problem, result: &JobResult, read: ReadFile<'_>) -> io::Result<Vec<u8>> {
+        let solution = Solution::load(problem, result, read)?;
+        match self {
+            Self::Overview => picture::overview(&panels::of_solution(&solution), problem.name(), result),
+            Self::Fields => Ok(solution.vtu()),
+            Self::Scene => Ok(serde_json::to_vec(&panels::of_solution(&solution))?),
+        }
+    }
+}

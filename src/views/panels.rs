@@ -1,0 +1,206 @@
+//! Chooses what the panels show, and on which colour scales.
+
+use super::lattice::Lattice;
+use super::readings::{add_image, add_table};
+use super::scene::{Panel, Scene};
+use super::solution::Solution;
+use crate::formats::{Choice, ColumnChoice, read_observation};
+use crate::linalg::point::{self, Point, rounded};
+use crate::spec::uploaded_geometry;
+use crate::spec::{Kind, Limits, Refusal};
+use crate::spec::{Points, Sites};
+
+const NODES_IN_2D: usize = 60_000;
+const NODES_IN_3D: usize = 150_000;
+const NODES_IN_PREVIEW: usize = 8_000;
+const MOST_GAUSSIANS: usize = 200;
+
+pub fn of_solution(solution: &Solution<'_>) -> Scene {
+    let Solution { problem, bases, .. } = solution;
+    let budget = if problem.geometry.dimension() == 2 { NODES_IN_2D } else { NODES_IN_3D };
+    let lattice = Lattice::new(&problem.geometry, bases, budget);
+    let mut scene = Scene::of_part(&lattice);
+    let sources = sources_panel(solution, &lattice);
+    if problem.kind() == Kind::Simulate {
+        let last = lattice.sample(bases, &solution.last);
+        let range = quantiles(&last, 0.0);
+        scene.panels = vec![sources, temperature("End state", "Temperature at the end time", &last, range)];
+        return scene;
+    }
+    let [measurement, residual] = match &problem.measurement.sites {
+        Sites::Coefficients => coefficient_panels(solution, &lattice),
+        Sites::Points(points) => reading_panels(solution, points, &mut scene),
+    };
+    scene.panels = vec![measurement, sources, residual];
+    scene
+}
+
+fn sources_panel(solution: &Solution<'_>, lattice: &Lattice<'_>) -> Panel {
+    let sources = &solution.result.sources;
+    let are_fitted =
+        sources.len() <= MOST_GAUSSIANS && sources.iter().all(|source| source.heat_std.is_some());
+    let is_simulation = solution.problem.kind() == Kind::Simulate;
+    let has_readings = matches!(solution.problem.measurement.sites, Sites::Points(_));
+    let (values, caption) = if are_fitted && has_readings && !is_simulation {
+        (gaussians(solution, lattice), "Initial temperature rise of the fitted sources")
+    } else {
+        (lattice.sample(&solution.bases, &solution.initial), "Initial temperature rise")
+    };
+    let title = if is_simulation { "Initial state" } else { "Reconstruction" };
+    Panel { shows_sources: true, ..temperature(title, caption, &values, quantiles(&values, 0.0)) }
+}
+
+/// The fitted sources with their whole heat. One too narrow to be seen is drawn a cell wide.
+fn gaussians(solution: &Solution<'_>, lattice: &Lattice<'_>) -> Vec<f64> {
+    let mut nodes = Vec::new();
+    for patch in 0..solution.bases.len() {
+        lattice.for_each_node(patch, |jet, share| nodes.push((jet.position, share)));
+    }
+    let mut sum = vec![0.0; nodes.len()];
+    for source in &solution.result.sources {
+        let (centre, width) = (point::padded(&source.position), source.width.max(0.8 * lattice.spacing));
+        let bell = |(position, _): &(Point, f64)| {
+            (-0.5 * (point::distance(*position, centre) / width).powi(2)).exp()
+        };
+        let shape: Vec<f64> = nodes.iter().map(bell).collect();
+        let integral: f64 = shape.iter().zip(&nodes).map(|(value, (_, share))| value * share).sum();
+        if integral > 0.0 {
+            crate::linalg::vector::add_scaled(&mut sum, source.heat / integral, &shape);
+        }
+    }
+    sum
+}
+
+fn coefficient_panels(solution: &Solution<'_>, lattice: &Lattice<'_>) -> [Panel; 2] {
+    let given = solution.problem.measurement.values.iter().copied().chain(std::iter::repeat(f64::NAN));
+    let known = |(predicted, given): (&f64, f64)| if given.is_nan() { *predicted } else { given };
+    let measured: Vec<f64> = solution.predicted.iter().zip(given).map(known).collect();
+    let misfit =
+        |(reading, value): (usize, &f64)| (value - solution.predicted[reading]) / noise(solution, reading);
+    let misfits: Vec<f64> = measured.iter().enumerate().map(misfit).collect();
+    let field = lattice.sample(&solution.bases, &measured);
+    [
+        temperature("Measurement", "Temperature at the end time", &field, quantiles(&field, 0.0)),
+        residual(&lattice.sample(&solution.bases, &misfits)),
+    ]
+}
+
+/// Shows the frame in which the model has the most contrast.
+fn reading_panels(solution: &Solution<'_>, points: &Points, scene: &mut Scene) -> [Panel; 2] {
+    let (measurement, count) = (&solution.problem.measurement, points.positions.len());
+    let position = |site: usize| points.positions[site];
+    let on_part = |site: &usize| points.places[*site].is_some();
+    let shown = match points.grid {
+        Some(size) => add_image(scene, size, position),
+        None => add_table(scene, &(0..count).filter(on_part).collect::<Vec<_>>(), position),
+    };
+    let of_frame = |frame: usize, value: &dyn Fn(usize) -> f64| -> Vec<f64> {
+        shown.iter().map(|site| if on_part(site) { value(frame * count + site) } else { f64::NAN }).collect()
+    };
+    let before = |reading: usize| measurement.background.as_ref().map_or(0.0, |frame| frame[reading % count]);
+    let model = |reading: usize| solution.predicted[reading] - before(reading);
+    let ranges = (0..measurement.frames).map(|frame| (frame, quantiles(&of_frame(frame, &model), 0.0)));
+    let (frame, modelled) =
+        ranges.max_by(|(_, a), (_, b)| (a[1] - a[0]).total_cmp(&(b[1] - b[0]))).unwrap_or_default();
+
+    let values = of_frame(frame, &|reading| measurement.values[reading]);
+    let misfits =
+        of_frame(frame, &|reading| (measurement.values[reading] - model(reading)) / noise(solution, reading));
+    // A dead pixel must not set the scale, and a true peak must.
+    let [low, high] = quantiles(&values, 0.005);
+    let time = solution.problem.model.schedule.times.get(frame).copied().unwrap_or_default();
+    let what = if measurement.background.is_some() { "Rise over the background" } else { "Temperature" };
+    let caption = format!("{what} at t = {}", rounded(time));
+    let range = [low.min(modelled[0]), high.max(modelled[1])];
+    [temperature("Measurement", &caption, &values, range), residual(&misfits)]
+        .map(|panel| Panel { at_readings: true, ..panel })
+}
+
+fn noise(solution: &Solution<'_>, reading: usize) -> f64 {
+    let estimated = solution.result.fit.as_ref().map_or(1.0, |fit| fit.noise_std);
+    solution.problem.measurement.noise_of(reading).unwrap_or(estimated)
+}
+
+pub fn preview_geometry(file: &[u8], limits: &Limits) -> Result<Scene, Refusal> {
+    let (geometry, ..) = uploaded_geometry(file, 1.0, limits)?;
+    Ok(Scene::of_part(&Lattice::new(&geometry, &[], NODES_IN_PREVIEW)))
+}
+
+/// The first frame of an image, in pixels, or the first value column of a table.
+pub fn preview_observation(file: &[u8], limits: &Limits) -> Result<Scene, Refusal> {
+    let read =
+        || read_observation(file, &limits.for_files()).map_err(|e| Refusal::unreadable("observation", e));
+    let file = read()?;
+    let summary = file.summary();
+    let wants_grid = summary.layout == "grid";
+    let choice = Choice {
+        dimension: None,
+        wants_grid,
+        frames: Some(vec![0]),
+        column: None,
+        frame_count: 1,
+        values_needed: true,
+    };
+    let selected = match file.select(&choice) {
+        Ok(selected) => selected,
+        // Which column is meant is for the spec to say, and the last is surely no coordinate.
+        Err(error) => {
+            let last = summary.shape.last().map(|count| ColumnChoice::Position(count.saturating_sub(1)));
+            let selected = read()?.select(&Choice { column: last, frames: None, ..choice });
+            selected.map_err(|_| Refusal::file("observation", error.detail))?
+        }
+    };
+    let (_, rows, columns) = selected.values.dim();
+    let mut scene;
+    let shown = match &selected.points {
+        Some(points) => {
+            let position = |row: usize| [0, 1, 2].map(|d| points.get([row, d]).copied().unwrap_or(0.0));
+            let placed: Vec<usize> = (0..rows).filter(|&row| point::length(position(row)) < 1e30).collect();
+            scene = Scene::around(points.ncols(), placed.iter().map(|&row| position(row)));
+            add_table(&mut scene, &placed, position)
+        }
+        None => {
+            scene = Scene::around(2, [[0.0; 3], [columns as f64, rows as f64, 0.0]]);
+            let centre = |pixel: usize| [(pixel % columns) as f64 + 0.5, (pixel / columns) as f64 + 0.5, 0.0];
+            add_image(&mut scene, [rows, columns], centre)
+        }
+    };
+    let values: Vec<f64> =
+        shown.iter().map(|site| selected.values[[0, site / columns, site % columns]]).collect();
+    let panel = temperature("Measurement", "As it was read", &values, quantiles(&values, 0.001));
+    scene.panels.push(Panel { at_readings: true, ..panel });
+    Ok(scene)
+}
+
+fn temperature(title: &str, caption: &str, values: &[f64], [low, high]: [f64; 2]) -> Panel {
+    let is_flat = high - low <= 1e-6 * low.abs().max(high.abs());
+    Panel {
+        title: title.into(),
+        caption: caption.into(),
+        at_readings: false,
+        values: values.iter().map(|&value| value as f32).collect(),
+        range: [low, if is_flat { low + (0.01 * low.abs()).max(1.0) } else { high }],
+        colours: (0..256).map(|step| colorous::INFERNO.eval_rational(step, 256).into_array()).collect(),
+        shows_sources: false,
+    }
+}
+
+fn residual(misfits: &[f64]) -> Panel {
+    let [low, high] = quantiles(misfits, 0.005);
+    let reach = high.max(-low).max(4.0);
+    Panel {
+        colours: (0..256)
+            .rev()
+            .map(|step| colorous::RED_BLUE.eval_rational(step, 256).into_array())
+            .collect(),
+        ..temperature("Residual", "Measurement less model, in units of the noise", misfits, [-reach, reach])
+    }
+}
+
+/// The range of the values that can be drawn, without this share of them at each end.
+fn quantiles(values: &[f64], share: f64) -> [f64; 2] {
+    let mut known: Vec<f64> = values.iter().copied().filter(|value| (*value as f32).is_finite()).collect();
+    let Some(last) = known.len().checked_sub(1) else { return [0.0; 2] };
+    let skipped = (share * last as f64) as usize;
+    [skipped, last - skipped].map(|rank| *known.select_nth_unstable_by(rank, f64::total_cmp).1)
+}

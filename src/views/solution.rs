@@ -1,0 +1,78 @@
+//! A stored result, joined again with the problem that it solves.
+
+use std::io;
+
+use super::ReadFile;
+use super::lattice::Lattice;
+use crate::domain::Basis;
+use crate::formats::{GridBlock, read_npy_values, write_vtu};
+use crate::report::JobResult;
+use crate::spec::Problem;
+use crate::spec::Sites;
+
+/// With this many points, `fields.vtu` takes about 50 MB.
+const MOST_VTU_POINTS: usize = 500_000;
+
+pub struct Solution<'a> {
+    pub problem: &'a Problem,
+    pub result: &'a JobResult,
+    pub bases: Vec<[Basis; 3]>,
+    /// Coefficients of u₀, and of y at the end time.
+    pub initial: Vec<f64>,
+    pub last: Vec<f64>,
+    pub predicted: Vec<f64>,
+}
+
+impl<'a> Solution<'a> {
+    pub fn load(problem: &'a Problem, result: &'a JobResult, read: ReadFile<'_>) -> io::Result<Self> {
+        let mesh = &result.discretization;
+        let mut bases = Vec::new();
+        for patch in &mesh.patches {
+            let mut own = [(); 3].map(|()| Basis::constant());
+            for (basis, knots) in own.iter_mut().zip(&patch.knots) {
+                *basis = Basis::new(mesh.degree, knots).map_err(io::Error::other)?;
+            }
+            bases.push(own);
+        }
+        if bases.len() != problem.geometry.patches().len() {
+            return Err(io::Error::other("the result has other patches than the geometry"));
+        }
+        let array = |name: &str, count: usize| {
+            let (_, values) =
+                read_npy_values(&read(name)?).map_err(|error| io::Error::other(error.to_string()))?;
+            let mismatch = || io::Error::other(format!("{name} does not hold {count} numbers"));
+            (values.len() == count).then_some(values).ok_or_else(mismatch)
+        };
+        let functions = bases.iter().map(|bases| bases.iter().map(Basis::size).product::<usize>()).sum();
+        let readings = match &problem.measurement.sites {
+            Sites::Coefficients => functions,
+            Sites::Points(points) => points.positions.len() * problem.measurement.frames,
+        };
+        Ok(Self {
+            problem,
+            result,
+            bases,
+            initial: array("initial.npy", functions)?,
+            last: array("final.npy", functions)?,
+            predicted: array("predicted.npy", readings)?,
+        })
+    }
+
+    pub fn vtu(&self) -> Vec<u8> {
+        let geometry = &self.problem.geometry;
+        // Three cells along each element show a spline's shape.
+        let wanted = self.initial.len() * 3_usize.pow(geometry.dimension() as u32);
+        let lattice = Lattice::new(geometry, &self.bases, wanted.clamp(20_000, MOST_VTU_POINTS));
+        let block = |patch: usize| {
+            let (mut points, mut signed_measure) = (Vec::new(), 0.0);
+            lattice.for_each_node(patch, |jet, share| {
+                points.push(jet.position);
+                signed_measure += share.copysign(jet.determinant());
+            });
+            GridBlock { shape: lattice.shape(patch), points, is_mirrored: signed_measure < 0.0 }
+        };
+        let blocks: Vec<_> = (0..self.bases.len()).map(block).collect();
+        let [initial, last] = [&self.initial, &self.last].map(|field| lattice.sample(&self.bases, field));
+        write_vtu(&blocks, &[("initial", &initial), ("final", &last)])
+    }
+}
