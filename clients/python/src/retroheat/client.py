@@ -1,12 +1,15 @@
 """Submits and follows jobs."""
 
+import ipaddress
 import json
 import os
+import socket
 import time
 import uuid
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from email.utils import mktime_tz, parsedate_tz
 from typing import Any
 
 import httpx
@@ -42,7 +45,10 @@ class Client:
             raise ValueError("the server's URL must start with http:// or https://")
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         timeout = httpx.Timeout(120, connect=10)
-        self._http = httpx.Client(base_url=f"{url.rstrip('/')}/v1", headers=headers, timeout=timeout)
+        base = httpx.URL(f"{url.rstrip('/')}/v1")
+        # With a transport of its own, httpx uses none of the proxies that the environment names.
+        transport = httpx.HTTPTransport() if _is_this_machine(base.host) else None
+        self._http = httpx.Client(base_url=base, headers=headers, timeout=timeout, transport=transport)
         self._patience = patience
 
     def __enter__(self) -> "Client":
@@ -66,7 +72,7 @@ class Client:
         uploads = {"observation": observation, "geometry": geometry, "background": background}
         parts = {name: upload_bytes(upload) for name, upload in uploads.items() if upload is not None}
         # The key makes it safe to repeat a submission whose answer was lost.
-        headers = {"Idempotency-Key": str(uuid.uuid4())}
+        headers = {"Idempotency-Key": f'"{uuid.uuid4()}"'}
         answer = self.request("POST", "jobs", files={"spec": spec_bytes(spec), **parts}, headers=headers)
         return Job(self, answer.json()["id"])
 
@@ -90,7 +96,7 @@ class Client:
                 if time.monotonic() >= deadline:
                     raise Unreachable(f"{self._http.base_url} does not answer: {error}") from error
                 wait = ""
-            time.sleep(min(int(wait), self._patience) if wait.isdigit() else _PAUSE_SECONDS)
+            time.sleep(max(min(_seconds(wait), self._patience), _PAUSE_SECONDS))
 
 
 @dataclass(frozen=True)
@@ -108,6 +114,8 @@ class Job:
             with closing(self.client.request("GET", f"jobs/{self.id}/events", True, headers=headers)) as answer:
                 if answer.status_code == 204:
                     return
+                if not answer.headers.get("Content-Type", "").startswith("text/event-stream"):
+                    raise Unreachable(f"{answer.url} answers with no event stream")
                 for event in _read_events(answer):
                     after = event.id
                     yield event
@@ -133,6 +141,27 @@ class Job:
     def delete(self) -> None:
         """Erases a job that has ended."""
         self.client.request("DELETE", f"jobs/{self.id}")
+
+
+def _is_this_machine(host: str) -> bool:
+    """A proxy would take such a server for one on its own machine, and would be shown the token."""
+    name = host.lower().rstrip(".")
+    try:
+        # Unlike ipaddress, inet_aton reads the short forms that the resolver takes too, such as 127.1.
+        address = ipaddress.ip_address(name if ":" in name else socket.inet_aton(name))
+    except (OSError, ValueError):
+        return name == "localhost" or name.endswith(".localhost")
+    if isinstance(address, ipaddress.IPv6Address):
+        address = address.ipv4_mapped or address
+    return address.is_loopback or address.is_unspecified
+
+
+def _seconds(retry_after: str) -> float:
+    """The header holds seconds or a date. Anything else asks for no wait."""
+    if retry_after.isdecimal():
+        return float(retry_after)
+    date = parsedate_tz(retry_after)
+    return mktime_tz(date) - time.time() if date else 0
 
 
 def _read_events(answer: httpx.Response) -> Iterator[Event]:
