@@ -5,6 +5,7 @@ name: retroheat-cluster
 x-confined: &confined
   restart: unless-stopped
   read_only: true
+  tmpfs: [/tmp]
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 
@@ -12,11 +13,13 @@ services:
   broker:
     <<: *confined
     image: nats:2
-    command:
-      - --jetstream
-      - --store_dir=/store
-      - --auth=${BROKER_TOKEN:?set BROKER_TOKEN to a random hex secret}
+    # The token goes by a variable, because every user of the host can read a command line.
+    command: [--config, /etc/nats/broker.conf, --store_dir, /store]
+    environment:
+      # NATS parses the value, and without the inner quotes would take a token such as 7e1f for a number.
+      QUOTED_TOKEN: "'${BROKER_TOKEN:?set BROKER_TOKEN to a long random secret with no quotes}'"
     volumes:
+      - ./broker.conf:/etc/nats/broker.conf:ro
       - broker:/store
 
   server:
@@ -27,7 +30,8 @@ services:
       dockerfile: docker/Dockerfile
     environment:
       RETROHEAT_TOKEN: ${RETROHEAT_TOKEN:?set RETROHEAT_TOKEN to a long random secret}
-      RETROHEAT_NATS: &broker nats://${BROKER_TOKEN}@broker:4222
+      RETROHEAT_NATS: &broker nats://broker:4222
+      RETROHEAT_NATS_TOKEN: ${BROKER_TOKEN}
       RETROHEAT_WORKERS: 0
     ports:
       - 127.0.0.1:8080:8080
@@ -42,6 +46,7 @@ services:
     command: [worker, --work-dir, /data]
     environment:
       RETROHEAT_NATS: *broker
+      RETROHEAT_NATS_TOKEN: ${BROKER_TOKEN}
     # The image's check asks for an HTTP server, which a worker does not have.
     healthcheck:
       disable: true

@@ -15,6 +15,7 @@ services:
       - data:/data
     restart: unless-stopped
     read_only: true
+    tmpfs: [/tmp]
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
     # The workers and their threads follow a limit such as this:

@@ -31,6 +31,8 @@ mod pipeline;
 
 mod views;
 
+mod system;
+
 mod store;
 
 mod worker;

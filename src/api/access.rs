@@ -56,7 +56,8 @@ pub async fn guard(State(app): Shared, request: Request, next: Next) -> Result<R
 impl Access {
     pub(super) fn cors(&self) -> Option<CorsLayer> {
         let own_headers = ["idempotency-key", "last-event-id"].map(HeaderName::from_static);
-        let usual_headers = [header::AUTHORIZATION, header::CONTENT_TYPE, REQUEST_ID];
+        let usual_headers =
+            [header::AUTHORIZATION, header::CONTENT_TYPE, header::CONTENT_ENCODING, REQUEST_ID];
         (!self.origins.is_empty()).then(|| {
             CorsLayer::new()
                 .allow_origin(self.origins.clone())
@@ -105,7 +106,8 @@ impl Access {
     fn check_host(&self, headers: &HeaderMap) -> Result<(), Problem> {
         let (Some(names), Some(host)) = (&self.hosts, text(headers, header::HOST)) else { return Ok(()) };
         let known = Authority::from_str(host).is_ok_and(|authority| {
-            let host = authority.host();
+            // A dot at the end only says that the name is complete.
+            let host = authority.host().trim_end_matches('.');
             let mut names = names.iter().map(String::as_str).chain(["localhost"]);
             IpAddr::from_str(host.trim_matches(['[', ']'])).is_ok()
                 || names.any(|name| name.eq_ignore_ascii_case(host))

@@ -52,6 +52,7 @@ pub async fn serve(listener: TcpListener, app: App) {
     drop(listener);
     connections.close();
     connections.wait().await;
+    app.parsers.dismiss().await;
 }
 
 async fn converse(mut stream: TcpStream, router: Router, app: Arc<App>) {

@@ -52,12 +52,12 @@ pub async fn check_readiness(State(app): Shared) -> Result<Json<Health>, Problem
         return Err(Problem::new(Code::NotReady, "the server is shutting down"));
     }
     let store = app.store.clone();
-    let queued_jobs =
-        to_completion(async move { store.check_health().await.and(store.queue_length(u32::MAX).await) });
-    let queued_jobs = queued_jobs.await.map_err(|problem| Problem::new(Code::NotReady, problem.detail))?;
+    let not_ready = |problem: Problem| Problem::new(Code::NotReady, problem.detail);
+    to_completion(async move { store.check_health().await }).await.map_err(not_ready)?;
     let Some(status) = app.dispatcher.as_ref().map(|dispatcher| dispatcher.status()) else {
         return Ok(Json(HEALTHY));
     };
+    let queued_jobs = app.store.queue_length(u32::MAX).await.map_err(|error| not_ready(error.into()))?;
     if let Err(cause) = status.broker {
         let detail = format!(
             "the broker is not usable: {cause}; jobs are still accepted, and {queued_jobs} are queued"

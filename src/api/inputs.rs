@@ -9,7 +9,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::extract::{JobPath, Path};
 use super::openapi::FileBytes;
-use super::{Shared, results};
+use super::{Shared, download};
 use crate::pipeline::{EXAMPLES, Example};
 use crate::store::{self, Code, JobId, PARTS, Problem};
 
@@ -68,8 +68,8 @@ pub async fn list_inputs(State(app): Shared, Path(path): Path<JobPath>) -> Resul
 pub async fn get_input(State(app): Shared, Path(path): Path<InputPath>) -> Result<Response, Problem> {
     app.store.job(path.id).await?;
     let part = PARTS.into_iter().find(|part| *part == path.part).ok_or_else(no_such_part)?;
-    let file = results::stream(&app.store.inputs_folder(path.id), part).await?.ok_or_else(no_such_part)?;
-    Ok(results::as_download(part, file))
+    let file = download::stream(&app.store.inputs_folder(path.id), part).await?.ok_or_else(no_such_part)?;
+    Ok(download::as_attachment(part, file))
 }
 
 /// List the built-in examples
@@ -89,14 +89,14 @@ pub async fn list_examples() -> Json<&'static [Example]> {
         (status = 404, description = "There is no such example or part."),
     ),
 )]
-pub async fn get_example(State(app): Shared, Path(path): Path<ExamplePath>) -> Result<Response, Problem> {
+pub async fn get_example(Path(path): Path<ExamplePath>) -> Result<Response, Problem> {
     let example = EXAMPLES.iter().find(|example| example.id == path.example);
     let example = example.ok_or_else(|| Problem::new(Code::NotFound, "there is no such example"))?;
-    let inputs = app.parse(move || Ok((example.inputs)())).await?;
+    let inputs = (example.inputs)();
     let (part, content) =
         store::parts_of(&inputs).find(|(part, _)| *part == path.part).ok_or_else(no_such_part)?;
     let file = ([(header::CONTENT_TYPE, "application/octet-stream")], content.to_vec());
-    Ok(results::as_download(part, file.into_response()))
+    Ok(download::as_attachment(part, file.into_response()))
 }
 
 fn no_such_part() -> Problem {

@@ -1,16 +1,14 @@
 //! Shows how a file is understood, without making a job.
 
-use axum::Json;
-use axum::body::Body;
-use axum::extract::State;
-use axum::response::{IntoResponse, Response};
-use serde::Serialize;
+use axum::extract::{Request, State};
+use axum::response::Response;
 
 use super::openapi::FileBytes;
-use super::{App, Shared, upload};
-use crate::pipeline::{self, GeometrySummary, Limits, ObservationSummary, Refusal};
+use super::{App, Shared, download, problem, upload};
+use crate::pipeline::{GeometrySummary, ObservationSummary};
 use crate::store::Problem;
-use crate::views::{self, Scene};
+use crate::views::Scene;
+use crate::worker::parser::Description;
 
 /// Inspect a geometry file
 ///
@@ -26,8 +24,8 @@ use crate::views::{self, Scene};
         (status = 507, description = "The disk is full."),
     ),
 )]
-pub async fn inspect_geometry(State(app): Shared, body: Body) -> Result<Response, Problem> {
-    inspect(&app, body, pipeline::inspect_geometry).await
+pub async fn inspect_geometry(State(app): Shared, request: Request) -> Result<Response, Problem> {
+    inspect(&app, request, Description::GeometrySummary).await
 }
 
 /// Inspect a measurement file
@@ -44,8 +42,8 @@ pub async fn inspect_geometry(State(app): Shared, body: Body) -> Result<Response
         (status = 507, description = "The disk is full."),
     ),
 )]
-pub async fn inspect_observation(State(app): Shared, body: Body) -> Result<Response, Problem> {
-    inspect(&app, body, pipeline::inspect_observation).await
+pub async fn inspect_observation(State(app): Shared, request: Request) -> Result<Response, Problem> {
+    inspect(&app, request, Description::ObservationSummary).await
 }
 
 /// Sample a geometry file for drawing
@@ -60,8 +58,8 @@ pub async fn inspect_observation(State(app): Shared, body: Body) -> Result<Respo
         (status = 507, description = "The disk is full."),
     ),
 )]
-pub async fn preview_geometry(State(app): Shared, body: Body) -> Result<Response, Problem> {
-    inspect(&app, body, views::preview_geometry).await
+pub async fn preview_geometry(State(app): Shared, request: Request) -> Result<Response, Problem> {
+    inspect(&app, request, Description::GeometryPreview).await
 }
 
 /// Sample a measurement file for drawing
@@ -76,21 +74,21 @@ pub async fn preview_geometry(State(app): Shared, body: Body) -> Result<Response
         (status = 507, description = "The disk is full."),
     ),
 )]
-pub async fn preview_observation(State(app): Shared, body: Body) -> Result<Response, Problem> {
-    inspect(&app, body, views::preview_observation).await
+pub async fn preview_observation(State(app): Shared, request: Request) -> Result<Response, Problem> {
+    inspect(&app, request, Description::ObservationPreview).await
 }
 
-async fn inspect<Summary: Serialize + 'static>(
-    app: &App,
-    body: Body,
-    summarise: fn(&[u8], &Limits) -> Result<Summary, Refusal>,
-) -> Result<Response, Problem> {
-    const NAME: &str = "upload";
-    // Through the disk, so that only the files being parsed are in memory.
-    let folder = upload::receive_file(app, body, NAME).await?;
-    let limits = app.settings.limits.clone();
-    app.parse(
-        move || Ok(Json(summarise(&std::fs::read(folder.path().join(NAME))?, &limits)?).into_response()),
-    )
-    .await
+async fn inspect(app: &App, request: Request, description: Description) -> Result<Response, Problem> {
+    const UPLOAD: &str = "upload";
+    const ANSWER: &str = "answer.json";
+    let folder = upload::receive_file(app, request, UPLOAD).await?;
+    let described = async {
+        let (file, output) = (folder.path().join(UPLOAD), folder.path().join(ANSWER));
+        app.parsers.describe(description, file, output).await.map_err(problem::for_the_client)?;
+        Ok(download::stream_written(folder.path(), ANSWER).await?)
+    };
+    let answer = described.await;
+    // The open file can still be read to its end.
+    folder.discard().await;
+    answer
 }

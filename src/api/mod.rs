@@ -3,6 +3,7 @@
 mod access;
 mod body;
 mod connection;
+mod download;
 mod events;
 mod extract;
 mod health;
@@ -30,25 +31,32 @@ use tokio::sync::{Mutex, Semaphore};
 use tokio_util::sync::CancellationToken;
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::set_header::SetResponseHeaderLayer;
-use tracing::{Instrument, Span};
+use tracing::Instrument;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 pub use access::{Access, Token};
+pub use body::SLOWEST_BYTES_PER_SECOND;
 pub use connection::serve;
 
 use crate::cluster::Dispatcher;
 use crate::pipeline::Limits;
 use crate::store::{Problem, Store};
-use crate::worker::{self, Pool};
+use crate::worker::{self, Allowance, Parsers, Pool};
 
 /// Holds for every answer that sets no policy of its own.
 const CONTENT_SECURITY_POLICY: &str = "default-src 'self'; img-src 'self' data: blob:; base-uri 'none'; form-action 'self'; frame-ancestors 'none'";
+
+/// Parsing processes, one for each core within these bounds. Two leave one for uploads while a view is
+/// drawn, and each may take as much memory as a job.
+const FEWEST_PARSERS: usize = 2;
+const MOST_PARSERS: usize = 8;
 
 pub struct Settings {
     pub access: Access,
     pub limits: Limits,
     pub max_upload_bytes: u64,
+    pub max_parse_time: Duration,
     pub max_streams: usize,
     pub max_connections: usize,
     pub client_timeout: Duration,
@@ -61,10 +69,9 @@ pub struct App {
     dispatcher: Option<Arc<Dispatcher>>,
     settings: Settings,
     shutdown: CancellationToken,
-    requests: metrics::Requests,
+    metrics: metrics::Metrics,
     streams: Arc<Semaphore>,
-    /// Bounds the cores and the memory that reading uploads takes.
-    parsers: Arc<Semaphore>,
+    parsers: Parsers,
     /// Views are made one at a time, so that they never take all the `parsers`.
     renderer: Arc<Mutex<()>>,
 }
@@ -78,34 +85,20 @@ impl App {
         dispatcher: Option<Arc<Dispatcher>>,
         settings: Settings,
         shutdown: CancellationToken,
-    ) -> Self {
-        let streams = Arc::new(Semaphore::new(settings.max_streams));
-        let parsers = Arc::new(Semaphore::new(worker::cores().clamp(2, 8)));
-        Self {
+    ) -> prometheus::Result<Self> {
+        let parser_count = worker::cores().clamp(FEWEST_PARSERS, MOST_PARSERS);
+        let allowance = Allowance { limits: settings.limits.clone(), time: settings.max_parse_time };
+        Ok(Self {
+            metrics: metrics::Metrics::new()?,
+            streams: Arc::new(Semaphore::new(settings.max_streams)),
+            parsers: Parsers::new(parser_count, allowance, "--max-parse-time"),
+            renderer: Arc::default(),
             store,
             pool,
             dispatcher,
             settings,
             shutdown,
-            requests: metrics::Requests::default(),
-            streams,
-            parsers,
-            renderer: Arc::default(),
-        }
-    }
-
-    /// Runs work on a user's bytes off the async runtime, a few at a time.
-    async fn parse<T: Send + 'static>(
-        &self,
-        work: impl FnOnce() -> Result<T, Problem> + Send + 'static,
-    ) -> Result<T, Problem> {
-        let turn = self.parsers.clone().acquire_owned().await.map_err(Problem::internal)?;
-        let span = Span::current();
-        let parsed = tokio::task::spawn_blocking(move || {
-            let _turn = turn;
-            span.in_scope(work)
-        });
-        parsed.await.map_err(Problem::internal)?
+        })
     }
 }
 

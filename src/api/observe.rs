@@ -28,7 +28,7 @@ pub async fn observe(State(app): Shared, request: Request, next: Next) -> Respon
     let mut response = next.run(request).instrument(span.clone()).await;
 
     let (status, seconds) = (response.status(), start.elapsed().as_secs_f64());
-    app.requests.count(&method, route, status, seconds);
+    app.metrics.count_request(&method, route, status, seconds);
     let code = response.extensions().get::<Code>().map(store::wire_name);
     // Probes come every few seconds for ever.
     if status.is_success() && matches!(route, "/healthz" | "/readyz" | "/metrics") {

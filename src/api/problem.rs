@@ -27,6 +27,11 @@ impl IntoResponse for Problem {
     }
 }
 
+/// Logs the cause of a parsing process's failure, and keeps it from the client.
+pub fn for_the_client(problem: Problem) -> Problem {
+    if problem.code == Code::Internal { Problem::internal(problem.detail) } else { problem }
+}
+
 pub async fn no_such_route() -> Problem {
     Problem::new(Code::NotFound, "there is no such route; /docs lists them")
 }

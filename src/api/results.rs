@@ -1,24 +1,18 @@
 //! A job's result and its files.
 
-use std::io;
 use std::sync::Arc;
 
-use axum::body::Body;
 use axum::extract::State;
-use axum::http::header;
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use serde::Deserialize;
-use tokio_util::io::ReaderStream;
 use utoipa::IntoParams;
 
 use super::extract::{JobPath, Path};
 use super::openapi::FileBytes;
-use super::{App, Shared, views};
+use super::{App, Shared, download, views};
 use crate::pipeline::JobResult;
 use crate::store::{self, Code, JobId, Problem, RESULT_FILE};
 use crate::views::{Scene, View};
-
-const CHUNK_BYTES: u64 = 256 << 10;
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Path)]
@@ -71,12 +65,7 @@ pub async fn get_scene(State(app): Shared, Path(path): Path<JobPath>) -> Result<
     ),
 )]
 pub async fn get_file(State(app): Shared, Path(path): Path<FilePath>) -> Result<Response, Problem> {
-    Ok(as_download(&path.name, send(&app, path.id, &path.name).await?))
-}
-
-/// The name must be a plain one.
-pub fn as_download(name: &str, file: Response) -> Response {
-    ([(header::CONTENT_DISPOSITION, format!("attachment; filename=\"{name}\""))], file).into_response()
+    Ok(download::as_attachment(&path.name, send(&app, path.id, &path.name).await?))
 }
 
 async fn send(app: &Arc<App>, id: JobId, name: &str) -> Result<Response, Problem> {
@@ -92,32 +81,8 @@ async fn send(app: &Arc<App>, id: JobId, name: &str) -> Result<Response, Problem
     if !store::is_plain_name(name) {
         return Err(no_such_file());
     }
-    if let Some(view) = View::LISTED.into_iter().chain([View::Scene]).find(|view| view.file_name() == name)
-        && let Some(content) = views::unless_kept(app, id, view).await?
-    {
-        return Ok(([(header::CONTENT_TYPE, media_type(name))], content).into_response());
-    }
-    stream(&app.store.result_folder(id), name).await?.ok_or_else(no_such_file)
-}
-
-/// `None` if the folder has no such file.
-pub async fn stream(folder: &std::path::Path, name: &str) -> io::Result<Option<Response>> {
-    let file = match tokio::fs::File::open(folder.join(name)).await {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-        file => file?,
-    };
-    let length = file.metadata().await?.len();
-    let headers =
-        [(header::CONTENT_TYPE, media_type(name).into()), (header::CONTENT_LENGTH, length.to_string())];
-    let chunks = ReaderStream::with_capacity(file, length.clamp(1, CHUNK_BYTES) as usize);
-    Ok(Some((headers, Body::from_stream(chunks)).into_response()))
-}
-
-fn media_type(name: &str) -> &'static str {
-    match name.rsplit('.').next() {
-        Some("json") => "application/json",
-        Some("csv") => "text/csv; charset=utf-8",
-        Some("png") => "image/png",
-        _ => "application/octet-stream",
+    match store::view_named(name) {
+        Some(view) => views::send(app, id, view).await,
+        None => download::stream(&app.store.result_folder(id), name).await?.ok_or_else(no_such_file),
     }
 }

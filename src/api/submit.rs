@@ -4,15 +4,14 @@ use axum::Json;
 use axum::extract::{Request, State};
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
-use tokio::runtime::Handle;
 use utoipa::ToSchema;
 
 use super::extract::optional_header;
 use super::openapi::FileBytes;
-use super::{App, Shared, to_completion, upload};
-use crate::pipeline::{self, Spec};
-use crate::store::faults::Point;
-use crate::store::{self, Idempotency, Job, Problem, Staged, Submission};
+use super::{App, Shared, problem, to_completion, upload};
+use crate::pipeline::Spec;
+use crate::store::{Idempotency, Job, Key, Problem, Staged, Submission};
+use crate::worker::parser::Checked;
 
 /// A spec and its files.
 #[derive(ToSchema)]
@@ -30,7 +29,7 @@ struct JobForm {
 }
 
 enum Admission {
-    New(Submission, Staged),
+    New(Submission),
     Repeat(Box<Job>),
 }
 
@@ -65,36 +64,40 @@ enum Admission {
     ),
 )]
 pub async fn submit_job(State(app): Shared, request: Request) -> Result<impl IntoResponse, Problem> {
-    let key = optional_header(request.headers(), "Idempotency-Key", "1 to 255 ASCII characters", |key| {
-        (1..=255).contains(&key.len()).then(|| key.to_owned())
-    })?;
+    let key = optional_header(request.headers(), "Idempotency-Key", "1 to 255 ASCII characters", Key::new)?;
     // A repeat needs no room in the queue, and only the body tells whether this is one.
     if key.is_none() {
         app.store.check_room().await?;
     }
     let folder = upload::receive_submission(&app, request).await?;
-    let admitting = app.clone();
-    let job = match app.parse(move || admit(&admitting, folder, key)).await? {
-        Admission::New(submission, folder) => {
+    let job = match admit(&app, &folder, key).await {
+        Ok(Admission::New(submission)) => {
             to_completion(async move { app.store.submit(submission, folder).await }).await?
         }
-        Admission::Repeat(job) => *job,
+        Ok(Admission::Repeat(job)) => {
+            folder.discard().await;
+            *job
+        }
+        Err(problem) => {
+            folder.discard().await;
+            return Err(problem);
+        }
     };
     tracing::Span::current().record("job_id", tracing::field::display(job.id));
     Ok((StatusCode::ACCEPTED, [(header::LOCATION, format!("/v1/jobs/{}", job.id))], Json(job)))
 }
 
-/// Runs on a blocking thread.
-fn admit(app: &App, folder: Staged, key: Option<String>) -> Result<Admission, Problem> {
-    let inputs = store::read_inputs(folder.path())?;
-    let idempotency = key.map(|key| Idempotency::new(key, &inputs));
+async fn admit(app: &App, folder: &Staged, key: Option<Key>) -> Result<Admission, Problem> {
+    let idempotency = match key {
+        Some(key) => Some(Idempotency::new(key, folder).await?),
+        None => None,
+    };
     if let Some(idempotency) = &idempotency
-        && let Some(job) = Handle::current().block_on(app.store.repeat_of(idempotency))?
+        && let Some(job) = app.store.repeat_of(idempotency).await?
     {
         return Ok(Admission::Repeat(Box::new(job)));
     }
-    let problem = pipeline::prepare(&inputs, &app.settings.limits)?;
-    Point::Prepare.reach(problem.name())?;
-    let submission = Submission { name: problem.name().map(Into::into), kind: problem.kind(), idempotency };
-    Ok(Admission::New(submission, folder))
+    let checked = app.parsers.check(folder.path().into()).await;
+    let Checked { name, kind } = checked.map_err(problem::for_the_client)?;
+    Ok(Admission::New(Submission { name, kind, idempotency }))
 }

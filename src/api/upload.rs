@@ -19,7 +19,7 @@ pub async fn receive_submission(app: &App, request: Request) -> Result<Staged, P
     let content_type = request.headers().get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
     let media_type = content_type.and_then(|value| value.split(';').next()).unwrap_or_default();
     match media_type.trim().to_ascii_lowercase().as_str() {
-        "application/json" => receive_file(app, request.into_body(), "spec").await,
+        "application/json" => receive_file(app, request, "spec").await,
         "multipart/form-data" => receive_parts(app, request).await,
         _ => {
             let detail = "Content-Type must be application/json or multipart/form-data";
@@ -29,18 +29,20 @@ pub async fn receive_submission(app: &App, request: Request) -> Result<Staged, P
 }
 
 /// Gives a folder that holds the whole body in the file `name`.
-pub async fn receive_file(app: &App, body: Body, name: &str) -> Result<Staged, Problem> {
-    let meter = Meter::new(&app.settings);
-    let chunks = meter.watch(body)?;
+pub async fn receive_file(app: &App, request: Request, name: &str) -> Result<Staged, Problem> {
+    let meter = Meter::default();
+    let (head, body) = request.into_parts();
+    let chunks = meter.watch(&head.headers, body, &app.settings)?;
     let folder = app.store.stage().await?;
     let saved = save(chunks, &folder.path().join(name), &meter).await;
     or_discard(folder, saved).await
 }
 
 async fn receive_parts(app: &App, request: Request) -> Result<Staged, Problem> {
-    let meter = Meter::new(&app.settings);
+    let meter = Meter::default();
     let (head, body) = request.into_parts();
-    let request = Request::from_parts(head, Body::from_stream(meter.watch(body)?));
+    let chunks = meter.watch(&head.headers, body, &app.settings)?;
+    let request = Request::from_parts(head, Body::from_stream(chunks));
     let form = Multipart::from_request(request, &()).await;
     let form = form.map_err(|rejection| Problem::new(Code::BadRequest, rejection.body_text()))?;
     let folder = app.store.stage().await?;

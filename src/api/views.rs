@@ -2,23 +2,22 @@
 
 use std::sync::Arc;
 
-use axum::body::Bytes;
+use axum::response::Response;
 use tracing::Instrument;
 
-use super::App;
-use crate::store::{self, JobId, Problem};
+use super::{App, download, problem};
+use crate::store::{JobId, Problem};
 use crate::views::View;
 
-/// Gives the view if it had to be made now, and `None` if it is among the result's files.
-pub async fn unless_kept(app: &Arc<App>, id: JobId, view: View) -> Result<Option<Bytes>, Problem> {
-    let path = app.store.result_folder(id).join(view.file_name());
-    if tokio::fs::try_exists(&path).await? {
-        return Ok(None);
+pub async fn send(app: &Arc<App>, id: JobId, view: View) -> Result<Response, Problem> {
+    let folder = app.store.result_folder(id);
+    if let Some(kept) = download::stream(&folder, view.file_name()).await? {
+        return Ok(kept);
     }
     let turn = app.renderer.clone().lock_owned().await;
     // Another request may have made it during the wait.
-    if tokio::fs::try_exists(&path).await? {
-        return Ok(None);
+    if let Some(kept) = download::stream(&folder, view.file_name()).await? {
+        return Ok(kept);
     }
     // In its own task, so that a client that hangs up neither wastes the work nor frees the turn.
     let app = app.clone();
@@ -26,18 +25,20 @@ pub async fn unless_kept(app: &Arc<App>, id: JobId, view: View) -> Result<Option
         let _turn = turn;
         make(&app, id, view).await
     };
-    tokio::spawn(making.in_current_span()).await.map_err(Problem::internal)?.map(Some)
+    tokio::spawn(making.in_current_span()).await.map_err(Problem::internal)?
 }
 
-async fn make(app: &App, id: JobId, view: View) -> Result<Bytes, Problem> {
+async fn make(app: &App, id: JobId, view: View) -> Result<Response, Problem> {
     let (inputs, result) = (app.store.inputs_folder(id), app.store.result_folder(id));
-    let limits = app.settings.limits.clone();
-    let made = app.parse(move || store::render_view(view, &inputs, &result, &limits)).await;
+    let folder = app.store.stage().await?;
+    let drawn = app.parsers.draw(view, inputs, result, folder.path().join(view.file_name())).await;
     // A job that was deleted meanwhile is simply not found.
     app.store.job(id).await?;
-    let content = Bytes::from(made?);
-    if let Err(error) = app.store.keep_view(id, view, content.clone()).await {
+    drawn.map_err(problem::for_the_client)?;
+    // The open file can be read to its end, whether it is kept or removed.
+    let answer = download::stream_written(folder.path(), view.file_name()).await?;
+    if let Err(error) = app.store.keep_view(id, view, folder).await {
         tracing::warn!(%error, file = view.file_name(), "a view was sent but not kept");
     }
-    Ok(content)
+    Ok(answer)
 }

@@ -15,6 +15,10 @@ pub struct BrokerFlags {
     #[arg(long, env = "RETROHEAT_NATS_PREFIX", value_name = "NAME", default_value = "retroheat")]
     #[arg(value_parser = name)]
     pub nats_prefix: String,
+    /// The broker's token, just as it is, in place of one in the URL
+    #[arg(long, env = "RETROHEAT_NATS_TOKEN", value_name = "SECRET", requires = "nats")]
+    #[arg(hide_env_values = true, allow_hyphen_values = true)]
+    nats_token: Option<String>,
     /// A NATS credentials file, or a file with a user's NKey seed
     #[arg(long, env = "RETROHEAT_NATS_CREDENTIALS", value_name = "FILE", requires = "nats")]
     nats_credentials: Option<PathBuf>,
@@ -37,7 +41,8 @@ impl BrokerFlags {
             authority: self.nats_ca.clone(),
             certificate_and_key: self.nats_cert.clone().zip(self.nats_key.clone()),
         };
-        self.nats.as_deref().map(|urls| Login::new(urls, files)).transpose().map_err(Exit::BadInput)
+        let token = self.nats_token.clone().filter(|token| !token.is_empty());
+        self.nats.as_deref().map(|urls| Login::new(urls, token, files)).transpose().map_err(Exit::BadInput)
     }
 }
 

@@ -1,7 +1,9 @@
 //! The command line.
 
+mod access;
 mod client;
 mod cluster;
+mod data_folder;
 mod demo;
 mod exit;
 mod job_files;
@@ -23,7 +25,7 @@ use std::time::Duration;
 
 use clap::{Parser, Subcommand};
 
-use crate::worker::child;
+use crate::worker::{child, parser};
 use exit::Exit;
 
 const EXAMPLES: &str = "\
@@ -49,10 +51,16 @@ enum Command {
     Run(run::Arguments),
     /// Send one job to a server, follow it and fetch its result
     Submit(submit::Arguments),
+    /// Copy a data folder, whether or not its server runs
+    Backup(data_folder::BackupArguments),
+    /// Make jobs again from the job folders that a stopped server's database does not know
+    Rebuild(data_folder::DataFolder),
     /// Exit with 0 if the server on this machine answers, for a container's health check
     Probe(probe::Arguments),
     #[command(name = child::SUBCOMMAND, hide = true)]
     SolveOneJob,
+    #[command(name = parser::child::SUBCOMMAND, hide = true)]
+    ParseFiles,
 }
 
 /// Runs the `retroheat` program with the process's arguments.
@@ -65,8 +73,11 @@ pub fn main() -> ExitCode {
         Command::Worker(arguments) => block_on(worker::work(arguments)),
         Command::Run(arguments) => block_on(run::run(arguments)),
         Command::Submit(arguments) => block_on(submit::submit(arguments)),
+        Command::Backup(arguments) => block_on(data_folder::back_up(arguments)),
+        Command::Rebuild(folder) => block_on(data_folder::rebuild(folder)),
         Command::Probe(arguments) => block_on(probe::probe(arguments)),
         Command::SolveOneJob => child::main(),
+        Command::ParseFiles => parser::child::main(),
     }
 }
 
@@ -75,7 +86,7 @@ fn block_on(command: impl Future<Output = Result<(), Exit>>) -> ExitCode {
         tokio::runtime::Runtime::new().map_err(|error| Exit::trouble("cannot start threads", error));
     let outcome = runtime.and_then(|runtime| {
         let outcome = runtime.block_on(command);
-        // A thread that is still parsing an upload must not hold up the exit.
+        // A thread that is still at work on a large file must not hold up the exit.
         runtime.shutdown_timeout(Duration::from_secs(1));
         outcome
     });

@@ -12,7 +12,7 @@ use super::{Exit, exit, signals};
 use crate::pipeline::Inputs;
 use crate::store::{self, Code, Ending, Problem, RESULT_FILE};
 use crate::views::View;
-use crate::worker::{self, JobProcess, Order};
+use crate::worker::{self, JobProcess, Order, Parsers};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -57,17 +57,19 @@ pub async fn run(Arguments { files, limits }: Arguments) -> Result<(), Exit> {
         Ending::Crashed(cause) => Exit::failed(Problem::new(Code::JobCrashed, cause)),
         Ending::Stopped | Ending::Returned(_) | Ending::Interrupted => Exit::Cancelled,
     })?;
-    for view in View::LISTED {
-        let (inputs, output, limits) =
-            (order.inputs.clone(), order.output.clone(), order.allowance.limits.clone());
-        let drawing =
-            tokio::task::spawn_blocking(move || store::render_view(view, &inputs, &output, &limits));
-        let drawn = stop.run_until_cancelled(drawing).await.ok_or(Exit::Cancelled)?;
-        let content = drawn.map_err(|error| Exit::trouble("cannot draw the result", error))?;
-        fs::write(order.output.join(view.file_name()), content.map_err(Exit::failed)?)
-            .map_err(cannot_write)?;
-    }
+    let parsers = Parsers::new(1, order.allowance.clone(), "--max-job-time");
+    let drawn = stop.run_until_cancelled(draw(&parsers, &order)).await;
+    parsers.dismiss().await;
+    drawn.ok_or(Exit::Cancelled)?.map_err(Exit::failed)?;
     files.conclude(&collect(&order.output, &files.out).map_err(cannot_write)?)
+}
+
+async fn draw(parsers: &Parsers, order: &Order) -> Result<(), Problem> {
+    for view in View::LISTED {
+        let file = order.output.join(view.file_name());
+        parsers.draw(view, order.inputs.clone(), order.output.clone(), file).await?;
+    }
+    Ok(())
 }
 
 fn lay_out(inputs: Inputs, order: &Order) -> io::Result<()> {

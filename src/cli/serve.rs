@@ -1,26 +1,26 @@
 //! `retroheat serve`: puts the store, the workers and the API together, and takes them apart.
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::http::{HeaderValue, Uri};
 use clap::builder::BoolishValueParser;
 use clap::value_parser;
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::net::TcpListener;
 use tokio_util::task::TaskTracker;
 
+use super::access::AccessFlags;
 use super::client::Client;
 use super::cluster::BrokerFlags;
+use super::data_folder::DataFolder;
 use super::limits::JobLimits;
 use super::logging::Logging;
 use super::units::{Bytes, duration};
 use super::{Exit, demo, probe, signals};
-use crate::api::{self, Access, App, Settings, Token};
+use crate::api::{self, App, Settings};
 use crate::cluster::{Dispatcher, DispatcherSettings, SHORTEST_LEASE};
 use crate::store::{Expiry, Policy, Store, faults};
+use crate::system;
 use crate::worker::{self, Pool, Recorder};
 
 /// What requests under way get after SIGTERM. Docker kills after ten seconds.
@@ -37,9 +37,8 @@ pub struct Arguments {
     /// The address and port
     #[arg(long, env = "RETROHEAT_LISTEN", value_name = "ADDRESS", default_value = probe::USUAL_ADDRESS)]
     listen: String,
-    /// Where jobs and results are kept; it is created if need be
-    #[arg(long, env = "RETROHEAT_DATA_DIR", value_name = "DIR", default_value = "retroheat-data")]
-    data_dir: PathBuf,
+    #[command(flatten)]
+    folder: DataFolder,
     /// How many jobs run here at once [default: one for every four cores]
     #[arg(long, env = "RETROHEAT_WORKERS", value_name = "N", value_parser = value_parser!(u16).range(..=1024))]
     workers: Option<u16>,
@@ -73,27 +72,15 @@ pub struct Arguments {
 }
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "Access")]
-struct AccessFlags {
-    /// Require `Authorization: Bearer SECRET` on /v1
-    #[arg(long, env = "RETROHEAT_TOKEN", value_name = "SECRET", hide_env_values = true)]
-    #[arg(allow_hyphen_values = true)]
-    token: Option<String>,
-    /// Let pages of these sites use the API (CORS), such as https://lab.example.com
-    #[arg(long, env = "RETROHEAT_ALLOW_ORIGIN", value_name = "ORIGINS", value_delimiter = ',')]
-    #[arg(value_parser = origin)]
-    allow_origin: Vec<HeaderValue>,
-    /// Host names to answer to, besides localhost and addresses [default: any, except on loopback with no token]
-    #[arg(long, env = "RETROHEAT_ALLOW_HOST", value_name = "NAMES", value_delimiter = ',')]
-    allow_host: Vec<String>,
-}
-
-#[derive(clap::Args)]
 #[command(next_help_heading = "Limits of the server")]
 struct ServerLimits {
     /// The body of one request
     #[arg(long, env = "RETROHEAT_MAX_UPLOAD_BYTES", value_name = "SIZE", default_value = "512MiB")]
     max_upload_bytes: Bytes,
+    /// How long one submission's checks, one inspection or one drawing may take
+    #[arg(long, env = "RETROHEAT_MAX_PARSE_TIME", value_name = "TIME", default_value = "10m")]
+    #[arg(value_parser = duration)]
+    max_parse_time: Duration,
     /// Jobs that wait for a worker
     #[arg(long, env = "RETROHEAT_MAX_QUEUED_JOBS", value_name = "N", default_value_t = 10_000)]
     #[arg(value_parser = value_parser!(u32).range(1..))]
@@ -126,16 +113,23 @@ pub async fn serve(arguments: Arguments) -> Result<(), Exit> {
     if faults::count().map_err(Exit::BadInput)? > 0 {
         tracing::warn!("RETROHEAT_FAULTS is set, so this server will fail on purpose");
     }
-    allow_many_files();
+    if let Err(error) = system::allow_many_files() {
+        tracing::debug!(%error, "the limit on open files stays as it is");
+    }
 
     let cannot_listen = |error| Exit::trouble(format!("cannot listen on {}", arguments.listen), error);
     let listener = TcpListener::bind(&arguments.listen).await.map_err(cannot_listen)?;
     let address = listener.local_addr().map_err(cannot_listen)?;
     let settings = arguments.settings(address)?;
     let (login, allowance) = (arguments.broker.login()?, arguments.job.allowance());
-    let store = Arc::new(arguments.open_store(login.is_some()).await?);
+    // Opening waits for as long as another program has the database locked.
+    let Some(store) = shutdown.run_until_cancelled(arguments.open_store(login.is_some())).await else {
+        return Ok(());
+    };
+    let store = Arc::new(store?);
+    let no_metrics = |error| Exit::trouble("cannot set up the metrics", error);
     let workers = arguments.workers.map_or_else(worker::usual_workers, usize::from);
-    let recorder = Arc::new(Recorder::new(store.clone(), shutdown.clone()));
+    let recorder = Arc::new(Recorder::new(store.clone(), shutdown.clone()).map_err(no_metrics)?);
     let pool = Arc::new(Pool::new(recorder.clone(), allowance.clone(), workers, shutdown.clone()));
 
     let (tasks, mut dispatcher) = (TaskTracker::new(), None);
@@ -149,16 +143,14 @@ pub async fn serve(arguments: Arguments) -> Result<(), Exit> {
     } else if workers == 0 {
         tracing::warn!("with --workers 0 and no --nats, jobs are accepted but none runs");
     }
-    tasks.spawn(api::serve(
-        listener,
-        App::new(store.clone(), pool.clone(), dispatcher, settings, shutdown.clone()),
-    ));
+    let app = App::new(store.clone(), pool.clone(), dispatcher, settings, shutdown.clone());
+    tasks.spawn(api::serve(listener, app.map_err(no_metrics)?));
     tasks.spawn(async move { pool.run().await });
     let expiry =
         Expiry { age: arguments.expire_after, total_bytes: arguments.expire_above_bytes.map(|size| size.0) };
-    tasks.spawn(shutdown.clone().run_until_cancelled_owned(store.clone().keep_expiring(expiry)));
+    tasks.spawn(store.clone().keep_expiring(expiry, shutdown.clone()));
     tasks.close();
-    let (version, cores, data_dir) = (env!("CARGO_PKG_VERSION"), worker::cores(), &arguments.data_dir);
+    let (version, cores, data_dir) = (env!("CARGO_PKG_VERSION"), worker::cores(), &arguments.folder.data_dir);
     tracing::info!(url = %format!("http://{address}"), version, workers, cores, ?data_dir, "listening");
 
     if arguments.demo {
@@ -185,17 +177,11 @@ pub async fn serve(arguments: Arguments) -> Result<(), Exit> {
 
 impl Arguments {
     fn settings(&self, address: SocketAddr) -> Result<Settings, Exit> {
-        let AccessFlags { token, allow_origin, allow_host } = &self.access;
-        let token = token.as_deref().map(Token::new).transpose().map_err(|why| Exit::BadInput(why.into()))?;
-        let loopback = address.ip().is_loopback();
-        if token.is_none() && !loopback {
-            tracing::warn!(%address, "there is no --token: whoever reaches this address can use and delete every job");
-        }
-        let hosts = (!allow_host.is_empty() || loopback && token.is_none()).then(|| allow_host.clone());
         Ok(Settings {
-            access: Access { token, origins: allow_origin.clone(), hosts },
+            access: self.access.access(address)?,
             limits: self.job.allowance().limits,
             max_upload_bytes: self.server.max_upload_bytes.0,
+            max_parse_time: self.server.max_parse_time,
             max_streams: self.server.max_streams as usize,
             max_connections: self.server.max_connections as usize,
             client_timeout: self.server.client_timeout,
@@ -205,8 +191,8 @@ impl Arguments {
     async fn open_store(&self, has_remote_workers: bool) -> Result<Store, Exit> {
         let ServerLimits { max_queued_jobs, max_attempts, max_interruptions, .. } = self.server;
         let policy = Policy { max_queued_jobs, max_attempts, max_interruptions, has_remote_workers };
-        let opened = Store::open(&self.data_dir, policy).await;
-        let folder = self.data_dir.display();
+        let opened = Store::open(&self.folder.data_dir, policy).await;
+        let folder = self.folder.data_dir.display();
         opened.map_err(|error| Exit::Trouble(format!("cannot use the data folder {folder}: {error}")))
     }
 }
@@ -214,25 +200,4 @@ impl Arguments {
 fn lease(text: &str) -> Result<Duration, String> {
     let least = SHORTEST_LEASE.as_secs();
     Some(duration(text)?).filter(|time| *time >= SHORTEST_LEASE).ok_or(format!("expected {least}s or more"))
-}
-
-/// Browsers send an origin in just this form, and any other would silently never match.
-fn origin(text: &str) -> Result<HeaderValue, &'static str> {
-    const EXPECTED: &str = "expected a scheme and a host with no path, such as https://lab.example.com";
-    let text = text.trim().trim_end_matches('/').to_ascii_lowercase();
-    let uri: Uri = text.parse().map_err(|_| EXPECTED)?;
-    match (uri.scheme(), uri.authority()) {
-        (Some(scheme), Some(host)) if text == format!("{scheme}://{host}") => {
-            text.parse().map_err(|_| EXPECTED)
-        }
-        _ => Err(EXPECTED),
-    }
-}
-
-/// The usual soft limit of 1,024 descriptors is below the limit on connections.
-fn allow_many_files() {
-    let limit = getrlimit(Resource::Nofile);
-    if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit }) {
-        tracing::debug!(%error, "the limit on open files stays as it is");
-    }
 }

@@ -1,20 +1,18 @@
 //! Ctrl-C and SIGTERM.
 
-use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
 use super::Exit;
+use crate::system;
 
 /// A token that either signal cancels. From here on, neither ends the process by itself.
 pub fn stop_requested() -> Result<CancellationToken, Exit> {
+    let signal = system::stop_signal().map_err(|error| Exit::trouble("cannot listen for signals", error))?;
     let stop = CancellationToken::new();
-    for kind in [SignalKind::interrupt(), SignalKind::terminate()] {
-        let mut signal = signal(kind).map_err(|error| Exit::trouble("cannot listen for signals", error))?;
-        let stop = stop.clone();
-        tokio::spawn(async move {
-            signal.recv().await;
-            stop.cancel();
-        });
-    }
-    Ok(stop)
+    let requested = stop.clone();
+    tokio::spawn(async move {
+        signal.await;
+        stop.cancel();
+    });
+    Ok(requested)
 }

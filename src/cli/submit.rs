@@ -7,6 +7,7 @@ use reqwest::Url;
 use super::client::Client;
 use super::job_files::JobFiles;
 use super::progress::Display;
+use super::units::duration;
 use super::{Exit, exit, signals, summary};
 use crate::store::JobId;
 
@@ -28,11 +29,14 @@ pub struct Arguments {
     #[arg(long, env = "RETROHEAT_TOKEN", value_name = "SECRET", hide_env_values = true)]
     #[arg(allow_hyphen_values = true)]
     token: Option<String>,
+    /// How long the server may be silent. Requests are repeated for twice as long while it is away or busy
+    #[arg(long, env = "RETROHEAT_TIMEOUT", value_name = "TIME", default_value = "60s", value_parser = duration)]
+    timeout: Duration,
 }
 
-pub async fn submit(Arguments { files, server, token }: Arguments) -> Result<(), Exit> {
+pub async fn submit(Arguments { files, server, token, timeout }: Arguments) -> Result<(), Exit> {
     let inputs = files.open()?;
-    let client = Client::new(&server, token.as_deref())?;
+    let client = Client::new(&server, token.as_deref(), timeout)?;
     let stop = signals::stop_requested()?;
     let mut display = Display::suited_to_stderr();
 

@@ -50,7 +50,7 @@ pub async fn work(Arguments { workers, name, work_dir, broker, logging }: Argume
 }
 
 fn usual_name() -> String {
-    let host = std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_else(|_| "worker".into());
+    let host = gethostname::gethostname().to_string_lossy().into_owned();
     let host: String = host.chars().take_while(|c| c.is_ascii_alphanumeric() || *c == '-').take(50).collect();
     format!("{host}-{}", std::process::id())
 }

@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use async_nats::connection::State;
 use async_nats::jetstream::{self, Context};
-use async_nats::{Client, ConnectError, Event, Request, RequestErrorKind};
+use async_nats::{Client, ConnectError, ConnectErrorKind, Event, Request, RequestErrorKind};
 use tokio::sync::watch;
 
-use super::Login;
+use super::login::{Login, Secret};
 use super::protocol::{Answer, Call, Envelope, Ticket, VERSION};
 use crate::store::JobId;
 
@@ -32,6 +32,15 @@ pub struct Broker {
 impl Broker {
     /// One try. A client that has connected once reconnects by itself.
     pub async fn connect(login: &Login, prefix: &str) -> Result<Self, ConnectError> {
+        match (Self::connect_with(login, &login.secret, prefix).await, login.secret_as_token()) {
+            (Err(error), Some(token)) if error.kind() == ConnectErrorKind::AuthorizationViolation => {
+                Self::connect_with(login, &token, prefix).await
+            }
+            (connected, _) => connected,
+        }
+    }
+
+    async fn connect_with(login: &Login, secret: &Secret, prefix: &str) -> Result<Self, ConnectError> {
         let (sender, complaint) = watch::channel(None);
         let note = move |event: Event| {
             let news = match event {
@@ -46,7 +55,7 @@ impl Broker {
             sender.send_replace(news);
             std::future::ready(())
         };
-        let client = login.options()?.event_callback(note).connect(login.addresses()).await?;
+        let client = login.options(secret)?.event_callback(note).connect(login.addresses()).await?;
         Ok(Self { jetstream: jetstream::new(client.clone()), client, prefix: prefix.into(), complaint })
     }
 

@@ -11,10 +11,13 @@ use uuid::Uuid;
 use super::change::Change;
 use super::events::Listener;
 use super::faults::Point;
-use super::files::{self, blocking};
+use super::files::blocking;
 use super::job::{Record, Time};
-use super::{Code, Error, Job, JobId, PhaseChange, Policy, Problem, Result, State, Store, Synced, Writer};
+use super::layout;
+use super::writer::{Patience, Writer};
+use super::{Code, Error, Job, JobId, PhaseChange, Policy, Problem, Result, State, Store, Synced};
 use crate::pipeline::Progress;
+use crate::system;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Attempt {
@@ -73,7 +76,7 @@ impl Store {
         worker: &str,
         lease: Option<Uuid>,
     ) -> Result<Option<Claim>> {
-        let mut writer = self.writer.lock().await;
+        let mut writer = self.writer(Patience::Job).await?;
         let Some(row) = job.fetch_optional(&mut writer.connection).await? else { return Ok(None) };
         // On a full disk, jobs wait in the queue rather than fail one after the other.
         writer.reserve.hold().await?;
@@ -102,7 +105,7 @@ impl Store {
     /// Stores a batch of progress in one commit. `first` counts the attempt's progress before it, and
     /// what is stored already is skipped.
     pub async fn record(&self, attempt: Attempt, first: u32, batch: &[Progress]) -> Result<()> {
-        let mut writer = self.writer.lock().await;
+        let mut writer = self.writer(Patience::Job).await?;
         let Some(mut change) = writer.change_during(attempt).await? else { return Ok(()) };
         let known = change.record.reported.saturating_sub(first) as usize;
         let Some(news @ [_, ..]) = batch.get(known..) else { return Ok(()) };
@@ -129,7 +132,7 @@ impl Store {
     pub async fn succeed(&self, attempt: Attempt, result: Synced) -> Result<Option<Job>> {
         let Synced { folder: mut result, bytes } = result;
         Point::ResultStaged.reach(None)?;
-        let mut writer = self.writer.lock().await;
+        let mut writer = self.writer(Patience::Job).await?;
         let Some(mut change) = writer.change_during(attempt).await? else { return Ok(None) };
         if change.record.job.state == State::Cancelling {
             result.discard().await;
@@ -138,9 +141,9 @@ impl Store {
         }
         let (folder, parent) = (self.layout.result(attempt.job), self.layout.job(attempt.job));
         let result = blocking(move || {
-            files::remove(&folder)?;
+            layout::remove(&folder)?;
             result.move_to(folder)?;
-            files::sync(&parent)?;
+            system::sync(&parent)?;
             Ok(result)
         })
         .await?;
@@ -156,7 +159,7 @@ impl Store {
     /// Ends the job or queues it again, as `ending` calls for. `None` if the attempt was over.
     pub async fn end(&self, attempt: Attempt, ending: &Ending) -> Result<Option<Job>> {
         self.even_if_full(|| async {
-            let mut writer = self.writer.lock().await;
+            let mut writer = self.writer(Patience::Job).await?;
             let Some(mut change) = writer.change_during(attempt).await? else { return Ok(None) };
             conclude(&mut change, ending, self.policy)?;
             change.commit(self).await.map(Some)
@@ -167,7 +170,7 @@ impl Store {
     /// Cancels a queued job at once, and asks a running one to stop. Any other stays as it is.
     pub async fn cancel(&self, id: JobId) -> Result<Job> {
         self.even_if_full(|| async {
-            let mut writer = self.writer.lock().await;
+            let mut writer = self.writer(Patience::Request).await?;
             let mut change = writer.change(id).await?;
             match change.record.job.state {
                 State::Queued => change.enter(State::Cancelled, None)?,
@@ -229,89 +232,5 @@ fn conclude(change: &mut Change<'_>, ending: &Ending, policy: Policy) -> Result<
             record.job.error = Some(problem);
             change.enter(State::Failed, None)
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::pipeline::{Kind, Phase};
-    use crate::store::Submission;
-
-    async fn store_with_a_job(folder: &tempfile::TempDir) -> Result<Store> {
-        let policy =
-            Policy { max_queued_jobs: 9, max_attempts: 9, max_interruptions: 9, has_remote_workers: false };
-        let store = Store::open(folder.path(), policy).await?;
-        let submission = Submission { name: None, kind: Kind::Simulate, idempotency: None };
-        store.submit(submission, store.stage().await?).await?;
-        Ok(store)
-    }
-
-    #[tokio::test]
-    async fn an_attempt_that_is_over_changes_nothing() -> Result<()> {
-        let folder = tempfile::tempdir()?;
-        let store = store_with_a_job(&folder).await?;
-        let stale = store.claim("first").await?.unwrap().attempt;
-        store.end(stale, &Ending::Interrupted).await?;
-        let current = store.claim("second").await?.unwrap().attempt;
-
-        store.record(stale, 0, &[Progress::Phase(Phase::Writing)]).await?;
-        assert!(store.succeed(stale, store.stage().await?.sync().await?).await?.is_none());
-        assert!(store.end(stale, &Ending::Stopped).await?.is_none());
-        let job = store.job(stale.job).await?;
-        assert_eq!((job.state, job.attempt, job.progress.is_none()), (State::Running, 2, true));
-        assert!(!store.result_folder(job.id).exists());
-
-        assert_eq!(
-            store.succeed(current, store.stage().await?.sync().await?).await?.unwrap().state,
-            State::Succeeded
-        );
-        assert!(store.succeed(current, store.stage().await?.sync().await?).await?.is_none());
-        assert!(store.result_folder(job.id).exists());
-        Ok(())
-    }
-
-    #[tokio::test]
-    async fn a_repeated_report_or_claim_adds_nothing() -> Result<()> {
-        let folder = tempfile::tempdir()?;
-        let store = store_with_a_job(&folder).await?;
-        let (id, lease) = (store.queued_after(0).await?[0].1, Uuid::now_v7());
-        let attempt = store.claim_leased(id, "worker", lease).await?.unwrap().attempt;
-        let batch = [Phase::Assembling, Phase::Solving, Phase::Writing].map(Progress::Phase);
-        for (first, last) in [(0, 2), (0, 2), (1, 3), (0, 1)] {
-            store.record(attempt, first as u32, &batch[first..last]).await?;
-        }
-        // Queued, running, and the three phases.
-        assert_eq!(Record::find(&store.readers, id).await?.last_event, 5);
-        assert_eq!(store.job(id).await?.progress.unwrap().phase, Some(Phase::Writing));
-
-        store.end(attempt, &Ending::Stopped).await?;
-        assert!(store.claim_leased(id, "worker", lease).await?.is_none());
-        assert_eq!(store.claim_leased(id, "worker", Uuid::now_v7()).await?.unwrap().attempt.number, 2);
-        Ok(())
-    }
-
-    #[tokio::test]
-    async fn a_cancellation_outlasts_the_server() -> Result<()> {
-        let folder = tempfile::tempdir()?;
-        let store = store_with_a_job(&folder).await?;
-        let id = store.claim("worker").await?.unwrap().attempt.job;
-        store.cancel(id).await?;
-        drop(store);
-        assert_eq!(store_with_a_job(&folder).await?.job(id).await?.state, State::Cancelled);
-        Ok(())
-    }
-
-    #[tokio::test]
-    async fn a_cancellation_wins_over_a_result_that_arrives_after_it() -> Result<()> {
-        let folder = tempfile::tempdir()?;
-        let store = store_with_a_job(&folder).await?;
-        let mut claim = store.claim("worker").await?.unwrap();
-        assert_eq!(store.cancel(claim.attempt.job).await?.state, State::Cancelling);
-        claim.cancelled().await;
-        let job = store.succeed(claim.attempt, store.stage().await?.sync().await?).await?.unwrap();
-        assert_eq!(job.state, State::Cancelled);
-        assert!(!store.result_folder(job.id).exists());
-        Ok(())
     }
 }

@@ -1,37 +1,18 @@
 //! One transaction on one job: the row and the events that tell of it are committed together.
 
 use serde::Serialize;
-use sqlx::{Connection, SqliteTransaction};
 
 use super::events::{Event, Latest};
-use super::faults::Point;
 use super::job::{Record, Time};
-use super::{Job, JobId, Result, State, StateChange, Store, Writer};
-
-pub(super) struct Transaction<'w> {
-    pub sql: SqliteTransaction<'w>,
-    reserve_is_held: bool,
-}
+use super::layout::{self, Layout};
+use super::writer::{Transaction, Writer};
+use super::{Job, JobId, Result, State, StateChange, Store};
 
 impl Writer {
-    pub(super) async fn begin(&mut self) -> Result<Transaction<'_>> {
-        let sql = self.connection.begin_with("BEGIN IMMEDIATE").await?;
-        Ok(Transaction { sql, reserve_is_held: self.reserve.is_held() })
-    }
-
     pub(super) async fn change(&mut self, id: JobId) -> Result<Change<'_>> {
         let mut transaction = self.begin().await?;
         let record = Record::find(&mut *transaction.sql, id).await?;
         Ok(Change::new(transaction, record))
-    }
-}
-
-impl Transaction<'_> {
-    pub async fn commit(self) -> Result<()> {
-        if self.reserve_is_held {
-            Point::Commit.reach(None)?;
-        }
-        Ok(self.sql.commit().await?)
     }
 }
 
@@ -61,6 +42,13 @@ impl<'w> Change<'w> {
             self.tell(Event::DONE, &self.record.job.clone())?;
         }
         Ok(())
+    }
+
+    /// Lets the job succeed with the result that is found in its folder. This blocks.
+    pub fn adopt_result(&mut self, layout: &Layout) -> Result<()> {
+        self.record.bytes += layout::size_of(&layout.result(self.record.job.id))?;
+        self.record.job.attempt = self.record.job.attempt.max(1);
+        self.enter(State::Succeeded, None)
     }
 
     /// Commits, and then wakes whoever waits for this job or for the queue.

@@ -14,6 +14,16 @@ pub enum Error {
     NewerSchema(i64),
     #[error("its database cannot be brought up to date: {0}")]
     Migration(sqlx::migrate::MigrateError),
+    #[error(
+        "its database is damaged ({0}); restore a backup, or move retroheat.db* away and run `retroheat rebuild`"
+    )]
+    Damaged(sqlx::Error),
+    #[error("it is no data folder: it has no {0}")]
+    NoDataFolder(&'static str),
+    #[error("the backup's folder must be new or empty")]
+    NotEmpty,
+    #[error("the database is locked by another program, or its disk is overloaded; nothing was changed")]
+    Busy,
     #[error("there is no job with this id")]
     NoSuchJob,
     #[error("the job is {0}; cancel it, or wait until it has ended")]
@@ -43,11 +53,18 @@ impl From<io::Error> for Error {
 
 impl From<sqlx::Error> for Error {
     fn from(error: sqlx::Error) -> Self {
-        const SQLITE_FULL: &str = "13";
+        const SQLITE_BUSY: u32 = 5;
+        const SQLITE_CORRUPT: u32 = 11;
+        const SQLITE_FULL: u32 = 13;
+        const SQLITE_NOTADB: u32 = 26;
         // The write-ahead log's index could not grow.
-        const SQLITE_IOERR_SHMSIZE: &str = "4874";
-        match error.as_database_error().and_then(|error| error.code()).as_deref() {
-            Some(SQLITE_FULL | SQLITE_IOERR_SHMSIZE) => Self::DiskFull,
+        const SQLITE_IOERR_SHMSIZE: u32 = 4874;
+        let extended = error.as_database_error().and_then(|error| error.code()?.parse::<u32>().ok());
+        // The lowest byte of an extended code is the primary one.
+        match extended.map(|code| (code & 0xff, code)) {
+            Some((SQLITE_FULL, _) | (_, SQLITE_IOERR_SHMSIZE)) => Self::DiskFull,
+            Some((SQLITE_BUSY, _)) => Self::Busy,
+            Some((SQLITE_CORRUPT | SQLITE_NOTADB, _)) => Self::Damaged(error),
             _ => Self::Database(error),
         }
     }
@@ -61,6 +78,7 @@ impl From<Error> for Problem {
             Error::QueueFull(_) => Code::QueueFull,
             Error::KeyReused => Code::IdempotencyKeyReused,
             Error::DiskFull => Code::DiskFull,
+            Error::Busy => Code::NotReady,
             _ => return Self::internal(error),
         };
         Self::new(code, error)

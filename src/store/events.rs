@@ -1,8 +1,9 @@
 //! A job's events: replayed from the database, then followed live without polling.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 use utoipa::ToSchema;
@@ -55,17 +56,13 @@ pub(super) struct Latest {
 pub(super) struct Listeners(Arc<Mutex<HashMap<JobId, watch::Sender<Latest>>>>);
 
 impl Listeners {
-    fn channels(&self) -> MutexGuard<'_, HashMap<JobId, watch::Sender<Latest>>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     pub fn listen(&self, id: JobId) -> Listener {
-        let latest = self.channels().entry(id).or_default().subscribe();
+        let latest = self.0.lock().entry(id).or_default().subscribe();
         Listener { latest, _registration: Registration { listeners: self.clone(), id } }
     }
 
     pub fn announce(&self, id: JobId, latest: Latest) {
-        if let Some(channel) = self.channels().get(&id) {
+        if let Some(channel) = self.0.lock().get(&id) {
             channel.send_replace(latest);
         }
     }
@@ -84,7 +81,7 @@ struct Registration {
 
 impl Drop for Registration {
     fn drop(&mut self) {
-        let mut channels = self.listeners.channels();
+        let mut channels = self.listeners.0.lock();
         if channels.get(&self.id).is_some_and(watch::Sender::is_closed) {
             channels.remove(&self.id);
         }
@@ -167,8 +164,8 @@ mod tests {
         let (listeners, id) = (Listeners::default(), JobId::fresh());
         let (first, second) = (listeners.listen(id), listeners.listen(id));
         drop(first);
-        assert_eq!(listeners.channels().len(), 1);
+        assert_eq!(listeners.0.lock().len(), 1);
         drop(second);
-        assert_eq!(listeners.channels().len(), 0);
+        assert_eq!(listeners.0.lock().len(), 0);
     }
 }

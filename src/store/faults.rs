@@ -28,8 +28,12 @@ pub enum Point {
     RowDeleted,
     /// Any commit while the disk's reserve is held.
     Commit,
-    /// While a submission is checked.
+    /// In a backup, between the database and the files.
+    DatabaseCopied,
+    /// In a parsing process, once a job's inputs have passed their checks.
     Prepare,
+    /// In a parsing process, before a file is inspected or previewed.
+    Describe,
     /// In the job's process, once it has reported its first phase.
     Solve,
     /// In the job's process, after each result file.
@@ -42,6 +46,10 @@ enum Action {
     Kill,
     Panic,
     Hang,
+    /// Waits for a line on stdin.
+    Pause,
+    /// Starts a program that runs for long, and waits for it.
+    StartProgram,
     /// Asks for 4 GiB of memory.
     Allocate,
     DiskFull,
@@ -80,13 +88,13 @@ impl Point {
         };
         let Some(rule) = RULES.iter().flatten().find(applies) else { return Ok(()) };
         match rule.action {
-            Action::Kill => {
-                Ok(rustix::process::kill_process(rustix::process::getpid(), rustix::process::Signal::KILL)?)
-            }
+            Action::Kill => crate::system::kill_self(),
             Action::Panic => panic!("injected at {self:?}"),
             Action::Hang => loop {
                 std::thread::park();
             },
+            Action::Pause => io::stdin().read_line(&mut String::new()).map(drop),
+            Action::StartProgram => std::process::Command::new("sleep").arg("600").status().map(drop),
             Action::Allocate => {
                 std::hint::black_box(vec![0_u32; 1 << 30]);
                 Ok(())

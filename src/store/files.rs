@@ -1,18 +1,19 @@
 //! The files in the data folder.
 //!
 //! Files are written in `staging/`, renamed into `jobs/`, synced, and only then committed to the
-//! database. So whatever a row speaks of is complete, and whatever no row speaks of is rubbish.
+//! database. So whatever a row speaks of is complete. A folder in `jobs/` that no row speaks of is
+//! rubbish only if it has a [`Mark`](super::layout::Mark).
 
-use std::fs::{self, File};
+use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
 use futures_util::future::try_join_all;
 
 use super::JobId;
+use super::layout::{Layout, remove};
 use crate::pipeline::Inputs;
-
-pub const RESULT_FILE: &str = "result.json";
+use crate::system::sync;
 
 /// The parts of a submission. Each is kept in a file of the same name.
 pub const PARTS: [&str; 4] = ["spec", "geometry", "observation", "background"];
@@ -41,36 +42,6 @@ pub fn parts_of(inputs: &Inputs) -> impl Iterator<Item = (&'static str, &[u8])> 
 pub fn is_plain_name(name: &str) -> bool {
     let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
     (1..=100).contains(&name.len()) && !name.starts_with('.') && name.bytes().all(plain)
-}
-
-pub(super) struct Layout {
-    pub root: PathBuf,
-}
-
-impl Layout {
-    pub fn create(root: &Path) -> io::Result<Self> {
-        let layout = Self { root: std::path::absolute(root)? };
-        fs::create_dir_all(layout.jobs())?;
-        fs::create_dir_all(layout.staging())?;
-        sync(&layout.root)?;
-        Ok(layout)
-    }
-
-    pub fn jobs(&self) -> PathBuf {
-        self.root.join("jobs")
-    }
-
-    pub fn staging(&self) -> PathBuf {
-        self.root.join("staging")
-    }
-
-    pub fn job(&self, id: JobId) -> PathBuf {
-        self.jobs().join(id.to_string())
-    }
-
-    pub fn result(&self, id: JobId) -> PathBuf {
-        self.job(id).join("result")
-    }
 }
 
 /// A folder that no row speaks of yet. It is removed when dropped, unless it was kept.
@@ -138,30 +109,6 @@ impl Drop for Staged {
             tracing::warn!(%error, path = ?self.path, "a staged folder stays until the next start");
         }
     }
-}
-
-pub(super) fn sync(path: &Path) -> io::Result<()> {
-    File::open(path)?.sync_all()
-}
-
-/// Removes a folder if it is there.
-pub(super) fn remove(folder: &Path) -> io::Result<()> {
-    match fs::remove_dir_all(folder) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-        removed => removed,
-    }
-}
-
-/// Removes the unwanted folders in `parent`. What the store did not name, it leaves alone.
-pub(super) fn sweep(parent: &Path, wanted: impl Fn(JobId) -> bool) -> io::Result<()> {
-    for entry in fs::read_dir(parent)? {
-        let entry = entry?;
-        let id = entry.file_name().to_str().and_then(|name| name.parse().ok());
-        if id.is_some_and(|id| !wanted(id)) && entry.file_type()?.is_dir() {
-            remove(&entry.path())?;
-        }
-    }
-    Ok(())
 }
 
 /// Runs file work off the async runtime.

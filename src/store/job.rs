@@ -14,13 +14,20 @@ use super::{Error, Problem, Result, wire_name};
 use crate::pipeline::{Iteration, Kind, Phase};
 
 /// Always a UUID, so it is safe as a folder's name.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
 pub struct JobId(Uuid);
 
 impl JobId {
     pub fn fresh() -> Self {
         Self(Uuid::now_v7())
+    }
+
+    /// When the id was made.
+    pub(super) fn time(self) -> Option<Time> {
+        let (seconds, nanoseconds) = self.0.get_timestamp()?.to_unix();
+        let since_epoch = std::time::Duration::new(seconds, nanoseconds);
+        since_epoch.as_millis().try_into().ok().map(Time)
     }
 }
 

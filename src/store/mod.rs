@@ -7,19 +7,26 @@
 //! nothing, but may leave a committed change unannounced.
 
 mod attempts;
+mod backup;
 mod change;
 mod error;
 mod events;
 pub mod faults;
 mod files;
+mod idempotency;
 mod job;
+mod layout;
 mod listing;
 mod problem;
+mod rebuild;
 mod recovery;
 mod removal;
 mod reserve;
 mod submission;
+#[cfg(test)]
+mod tests;
 mod views;
+mod writer;
 
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
@@ -29,21 +36,27 @@ use std::time::Duration;
 use serde::Serialize;
 use sqlx::migrate::MigrateError;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
-use sqlx::{ConnectOptions, SqliteConnection, SqlitePool};
+use sqlx::{ConnectOptions, SqlitePool};
 use tokio::sync::{Mutex, watch};
 
 pub use attempts::{Attempt, Claim, Ending};
+pub use backup::{Backup, back_up};
 pub use error::{Error, Result};
 pub use events::{Event, PhaseChange, StateChange};
-pub use files::{PARTS, RESULT_FILE, Staged, Synced, is_plain_name, parts_of, read_inputs};
+pub use files::{PARTS, Staged, Synced, is_plain_name, parts_of, read_inputs};
+pub use idempotency::{Idempotency, Key};
 pub use job::{Job, JobId, State};
-pub use problem::{Code, Problem};
+pub use layout::RESULT_FILE;
+pub use problem::{Code, Problem, abridged};
+pub use rebuild::{Rebuilt, rebuild};
 pub use removal::Expiry;
-pub use submission::{Idempotency, Submission};
-pub use views::render_view;
+pub use submission::Submission;
+pub use views::view_named;
 
-use files::{Layout, blocking};
+use files::blocking;
+use layout::Layout;
 use reserve::Reserve;
+use writer::{Patience, Writer};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Policy {
@@ -63,43 +76,16 @@ pub struct Store {
     readers: SqlitePool,
     listeners: events::Listeners,
     arrivals: watch::Sender<()>,
+    /// Whether the database was missing or empty when the folder was opened.
+    database_is_new: bool,
     /// The system releases it however the process ends.
     _lock: File,
-}
-
-struct Writer {
-    connection: SqliteConnection,
-    reserve: Reserve,
 }
 
 impl Store {
     /// Opens or creates a data folder, and repairs what an unclean stop left in it.
     pub async fn open(folder: &Path, policy: Policy) -> Result<Self> {
-        let layout = Arc::new(Layout::create(folder)?);
-        let lock = lock(&layout.root.join("retroheat.lock")).await?;
-        let reserve = Reserve::released(layout.root.join("retroheat.reserve")).await?;
-        let options = SqliteConnectOptions::new()
-            .filename(layout.root.join("retroheat.db"))
-            .disable_statement_logging();
-        let mut connection = (options.clone().create_if_missing(true))
-            .journal_mode(SqliteJournalMode::Wal)
-            .synchronous(SqliteSynchronous::Full)
-            .connect()
-            .await?;
-        sqlx::migrate!().run(&mut connection).await.map_err(|error| match error {
-            MigrateError::VersionMissing(version) => Error::NewerSchema(version),
-            other => Error::Migration(other),
-        })?;
-        let pool = SqlitePoolOptions::new().max_connections(4).test_before_acquire(false);
-        let store = Self {
-            layout,
-            policy,
-            writer: Mutex::new(Writer { connection, reserve }),
-            readers: pool.idle_timeout(None).connect_with(options.read_only(true)).await?,
-            listeners: events::Listeners::default(),
-            arrivals: watch::Sender::new(()),
-            _lock: lock,
-        };
+        let store = Self::connect(folder, policy).await?;
         store.recover().await?;
         if let Err(error) = store.check_health().await {
             tracing::warn!(%error, "no job will be accepted or started");
@@ -107,16 +93,47 @@ impl Store {
         Ok(store)
     }
 
+    async fn connect(folder: &Path, policy: Policy) -> Result<Self> {
+        let layout = Arc::new(Layout::create(folder)?);
+        let lock = lock(&layout.root.join("retroheat.lock")).await?;
+        let reserve = Reserve::released(layout.root.join("retroheat.reserve")).await?;
+        let database_is_new = !layout.has_database();
+        let options = connect_options(&layout.database());
+        let mut connection = (options.clone().create_if_missing(true))
+            .journal_mode(SqliteJournalMode::Wal)
+            .synchronous(SqliteSynchronous::Full)
+            .connect()
+            .await?;
+        sqlx::migrate!().run(&mut connection).await.map_err(|error| match error {
+            MigrateError::VersionMissing(version) => Error::NewerSchema(version),
+            MigrateError::Execute(error) => error.into(),
+            other => Error::Migration(other),
+        })?;
+        let pool = SqlitePoolOptions::new().max_connections(4).test_before_acquire(false);
+        Ok(Self {
+            layout,
+            policy,
+            writer: Mutex::new(Writer::new(connection, reserve)),
+            readers: pool.idle_timeout(None).connect_with(options.read_only(true)).await?,
+            listeners: events::Listeners::default(),
+            arrivals: watch::Sender::new(()),
+            database_is_new,
+            _lock: lock,
+        })
+    }
+
     /// Folds the write-ahead log into the database, so that the stopped folder is simple to copy.
     pub async fn close(&self) -> Result<()> {
         self.readers.close().await;
-        self.writer.lock().await.checkpoint().await
+        let mut writer = self.writer(Patience::Request).await?;
+        sqlx::query("PRAGMA wal_checkpoint(TRUNCATE)").execute(&mut writer.connection).await?;
+        Ok(())
     }
 
     /// Whether the database answers, and the disk has room for new jobs.
     pub async fn check_health(&self) -> Result<()> {
         sqlx::query("SELECT 1 FROM jobs LIMIT 1").fetch_optional(&self.readers).await?;
-        Ok(self.writer.lock().await.reserve.hold().await?)
+        Ok(self.writer(Patience::Request).await?.reserve.hold().await?)
     }
 
     /// An empty folder on the same disk as the jobs.
@@ -139,36 +156,15 @@ impl Store {
     pub fn arrivals(&self) -> watch::Receiver<()> {
         self.arrivals.subscribe()
     }
-
-    /// Repeats a write that met a full disk, after giving up the reserve for it.
-    async fn even_if_full<T, F: Future<Output = Result<T>>>(&self, write: impl Fn() -> F) -> Result<T> {
-        match write().await {
-            Err(Error::DiskFull) => {}
-            written => return written,
-        }
-        tracing::warn!("the disk is full; giving up the reserve");
-        let mut writer = self.writer.lock().await;
-        writer.reserve.release().await?;
-        // An emptied log is reused, which helps even if another program takes the freed space.
-        if let Err(error) =
-            sqlx::query("PRAGMA wal_checkpoint(RESTART)").execute(&mut writer.connection).await
-        {
-            tracing::warn!(%error, "the write-ahead log could not be emptied");
-        }
-        drop(writer);
-        write().await
-    }
 }
 
-impl Writer {
-    async fn checkpoint(&mut self) -> Result<()> {
-        sqlx::query("PRAGMA wal_checkpoint(TRUNCATE)").execute(&mut self.connection).await?;
-        Ok(())
-    }
+fn connect_options(database: &Path) -> SqliteConnectOptions {
+    // SQLite's temporary files would go outside the data folder, where a container may have nothing writable.
+    SqliteConnectOptions::new().filename(database).pragma("temp_store", "MEMORY").disable_statement_logging()
 }
 
 async fn lock(path: &Path) -> Result<File> {
-    let file = File::options().create(true).append(true).open(path)?;
+    let file = File::options().create(true).write(true).truncate(false).open(path)?;
     // A server that was just killed may take a moment to let go.
     for _ in 0..50 {
         match file.try_lock() {

@@ -7,6 +7,10 @@ use utoipa::ToSchema;
 
 use crate::pipeline::{Fault, Refusal, RefusalKind};
 
+/// Both are more than anyone reads, and together they keep a problem to a few megabytes of JSON at worst.
+const LONGEST_MESSAGE_BYTES: usize = 3000;
+const MOST_FAULTS: usize = 100;
+
 macro_rules! codes {
     ($($name:ident $status:literal $title:literal,)*) => {
         /// What went wrong. A code keeps its meaning; later releases may add codes.
@@ -82,6 +86,27 @@ impl Problem {
         tracing::error!(cause = ?cause.to_string(), "internal error");
         Self::new(Code::Internal, "the server's log has the cause")
     }
+
+    /// The problem at a bounded size. A message may quote a user's text, which can be as long as an upload.
+    pub fn abridged(mut self) -> Self {
+        self.detail = abridged(&self.detail);
+        self.errors.truncate(MOST_FAULTS);
+        for fault in &mut self.errors {
+            fault.pointer = abridged(&fault.pointer);
+            fault.detail = abridged(&fault.detail);
+        }
+        self
+    }
+}
+
+/// Leaves out the middle of a long message, whose cause may stand at either end.
+pub fn abridged(text: &str) -> String {
+    if text.len() <= LONGEST_MESSAGE_BYTES {
+        return text.into();
+    }
+    let start = &text[..text.floor_char_boundary(LONGEST_MESSAGE_BYTES / 2)];
+    let end = &text[text.ceil_char_boundary(text.len() - LONGEST_MESSAGE_BYTES / 2)..];
+    format!("{start} … {end}")
 }
 
 impl From<Refusal> for Problem {

@@ -34,9 +34,9 @@ impl Reserve {
         if !self.held {
             self.take().await?;
         }
-        let disk = rustix::fs::statvfs(&self.path)?;
+        let disk = fs4::statvfs(&self.path)?;
         // Some network file systems report no size at all.
-        if disk.f_blocks > 0 && disk.f_bavail.saturating_mul(disk.f_frsize) < LEAST_FREE_BYTES {
+        if disk.total_space() > 0 && disk.available_space() < LEAST_FREE_BYTES {
             return Err(io::ErrorKind::StorageFull.into());
         }
         Ok(())
@@ -47,8 +47,7 @@ impl Reserve {
         let taken = blocking(move || {
             let mut file = File::create(path)?;
             // Not every file system can allocate without writing.
-            rustix::fs::fallocate(&file, rustix::fs::FallocateFlags::empty(), 0, BYTES as u64)
-                .or_else(|_| file.write_all(&vec![0; BYTES]))
+            fs4::FileExt::allocate(&file, BYTES as u64).or_else(|_| file.write_all(&vec![0; BYTES]))
         })
         .await;
         match taken {

@@ -1,14 +1,15 @@
 //! Taking a job into the queue.
 
-use sha2::{Digest, Sha256};
-use sqlx::{Row, SqliteExecutor};
+use sqlx::SqliteExecutor;
 
 use super::change::Change;
 use super::faults::Point;
 use super::files::blocking;
 use super::job::{Record, Time};
-use super::{Error, Job, JobId, Result, Staged, State, Store, Synced, parts_of, wire_name};
-use crate::pipeline::{Inputs, Kind};
+use super::layout::Mark;
+use super::writer::Patience;
+use super::{Error, Idempotency, Job, JobId, Result, Staged, State, Store, Synced, wire_name};
+use crate::pipeline::Kind;
 
 /// A job that has been checked.
 pub struct Submission {
@@ -17,45 +18,52 @@ pub struct Submission {
     pub idempotency: Option<Idempotency>,
 }
 
-pub struct Idempotency {
-    key: String,
-    fingerprint: [u8; 32],
-}
-
-impl Idempotency {
-    /// Only the parts' contents count: not their order, their file names or the multipart boundary.
-    pub fn new(key: String, inputs: &Inputs) -> Self {
-        let mut hash = Sha256::new();
-        for (name, content) in parts_of(inputs) {
-            hash.update(name);
-            hash.update((content.len() as u64).to_le_bytes());
-            hash.update(content);
-        }
-        Self { key, fingerprint: hash.finalize().into() }
-    }
-
-    async fn earlier_job(&self, database: impl SqliteExecutor<'_>) -> Result<Option<Job>> {
-        let query = sqlx::query("SELECT * FROM jobs WHERE idempotency_key = ?").bind(&self.key);
-        let Some(row) = query.fetch_optional(database).await? else { return Ok(None) };
-        if row.try_get::<&[u8], _>("fingerprint")? != self.fingerprint {
-            return Err(Error::KeyReused);
-        }
-        Ok(Some(Record::read(&row)?.job))
+impl Record {
+    /// Adds a job's row at the end of the queue.
+    pub(super) async fn insert(
+        database: impl SqliteExecutor<'_>,
+        id: JobId,
+        Submission { name, kind, idempotency }: &Submission,
+        created: Time,
+        bytes: i64,
+    ) -> Result<Self> {
+        let row = sqlx::query(
+            "INSERT INTO jobs (id, name, kind, state, created_at, bytes, idempotency_key, fingerprint)
+             VALUES (?, ?, ?, 'queued', ?, ?, ?, ?) RETURNING *",
+        )
+        .bind(id.to_string())
+        .bind(name)
+        .bind(wire_name(kind))
+        .bind(created.0)
+        .bind(bytes)
+        .bind(idempotency.as_ref().map(|idempotency| idempotency.key.quoted()))
+        .bind(idempotency.as_ref().map(|idempotency| &idempotency.fingerprint[..]))
+        .fetch_one(database)
+        .await?;
+        Self::read(&row)
     }
 }
 
 impl Store {
     /// Queues a job whose parts are in `inputs`. It is durable when this returns.
-    pub async fn submit(&self, submission: Submission, inputs: Staged) -> Result<Job> {
-        let Submission { name, kind, idempotency } = submission;
+    pub async fn submit(&self, submission: Submission, mut inputs: Staged) -> Result<Job> {
         let id = JobId::fresh();
-        Point::InputsStaged.reach(name.as_deref())?;
-        let Synced { folder: inputs, bytes } = self.place_inputs(id, inputs).await?;
-        Point::InputsPlaced.reach(name.as_deref())?;
+        let name = submission.name.as_deref();
+        Point::InputsStaged.reach(name)?;
+        let layout = self.layout.clone();
+        // The mark is declared first, so that on every way out it outlasts a folder that is removed.
+        let (_mark, placed) = blocking(move || {
+            let mark = Mark::set(&layout, id)?;
+            inputs.move_to(layout.job(id))?;
+            Ok((mark, inputs))
+        })
+        .await?;
+        let Synced { folder: inputs, bytes } = placed.sync().await?;
+        Point::InputsPlaced.reach(name)?;
 
         // The key and the queue's length are checked under the write lock, so races have one winner.
-        let mut writer = self.writer.lock().await;
-        if let Some(idempotency) = &idempotency
+        let mut writer = self.writer(Patience::Request).await?;
+        if let Some(idempotency) = &submission.idempotency
             && let Some(job) = idempotency.earlier_job(&mut writer.connection).await?
         {
             drop(writer);
@@ -65,32 +73,15 @@ impl Store {
         writer.reserve.hold().await?;
         let mut transaction = writer.begin().await?;
         self.check_room_in(&mut *transaction.sql).await?;
-        let row = sqlx::query(
-            "INSERT INTO jobs (id, name, kind, state, created_at, bytes, idempotency_key, fingerprint)
-             VALUES (?, ?, ?, 'queued', ?, ?, ?, ?) RETURNING *",
-        )
-        .bind(id.to_string())
-        .bind(&name)
-        .bind(wire_name(&kind))
-        .bind(Time::now().0)
-        .bind(bytes)
-        .bind(idempotency.as_ref().map(|idempotency| &idempotency.key))
-        .bind(idempotency.as_ref().map(|idempotency| &idempotency.fingerprint[..]))
-        .fetch_one(&mut *transaction.sql)
-        .await?;
-        let mut change = Change::new(transaction, Record::read(&row)?);
+        let record = Record::insert(&mut *transaction.sql, id, &submission, Time::now(), bytes).await?;
+        let mut change = Change::new(transaction, record);
         change.enter(State::Queued, None)?;
         let job = change.commit(self).await?;
+        drop(writer);
         inputs.keep();
-        Point::JobCommitted.reach(name.as_deref())?;
+        Point::JobCommitted.reach(name)?;
         tracing::info!(job_id = %id, name = ?name.unwrap_or_default(), bytes, "job accepted");
         Ok(job)
-    }
-
-    async fn place_inputs(&self, id: JobId, mut inputs: Staged) -> Result<Synced> {
-        let folder = self.layout.job(id);
-        let placed = blocking(move || inputs.move_to(folder).map(|()| inputs)).await?;
-        Ok(placed.sync().await?)
     }
 
     /// The job that an earlier submission with this key and content made.

@@ -2,14 +2,19 @@
 //!
 //! A thread cannot be stopped, and a failed allocation aborts its whole process. A child can be
 //! killed at any moment and takes nothing with it. [`JobProcess`] supervises one and knows nothing
-//! of the database; [`Pool`] feeds such processes from the store's queue.
+//! of the database; [`Pool`] feeds such processes from the store's queue. [`Parsers`] does the same
+//! for all else that reads a user's files.
 
 pub mod child;
+mod confined;
+pub mod parser;
 mod pool;
 mod process;
 mod protocol;
 mod recorder;
+mod supervised;
 
+pub use parser::Parsers;
 pub use pool::Pool;
 pub use process::{JobProcess, Spare};
 pub use protocol::{Allowance, Order};
@@ -17,6 +22,8 @@ pub use recorder::Recorder;
 
 /// How long a worker waits before it tries a failing store again.
 const PAUSE: std::time::Duration = std::time::Duration::from_secs(1);
+/// Progress that can wait for a locked database or a server that is away. Past it, the job's process waits too.
+pub const MOST_UNRECORDED: usize = 1 << 16;
 const CORES_FOR_A_WORKER: usize = 4;
 
 pub fn usual_workers() -> usize {

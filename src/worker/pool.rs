@@ -8,10 +8,10 @@ use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
-use super::{Allowance, Order, PAUSE, Recorder, Spare};
+use super::{Allowance, MOST_UNRECORDED, Order, PAUSE, Recorder, Spare};
 use crate::store::{self, Attempt, Claim, Ending, Problem, Store, Synced};
 
-/// The most progress in one commit. A child that is further ahead waits.
+/// The most progress in one commit.
 const BATCH: usize = 1024;
 
 pub struct Pool {
@@ -103,7 +103,7 @@ impl Pool {
         };
         tracing::info!(threads = order.threads, "attempt started");
 
-        let (sender, mut receiver) = mpsc::channel(BATCH);
+        let (sender, mut receiver) = mpsc::channel(MOST_UNRECORDED);
         let halt = self.shutdown.child_token();
         let stop = async {
             halt.run_until_cancelled(claim.cancelled()).await;

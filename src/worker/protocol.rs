@@ -15,7 +15,13 @@ pub struct Allowance {
     pub time: Duration,
 }
 
-/// The only line on the child's stdin. The child exits when its stdin closes.
+/// What a child confines itself to.
+pub(super) struct Resources {
+    pub threads: usize,
+    pub memory_bytes: u64,
+}
+
+/// The only line on the stdin of a job's process.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Order {
     /// The folder with the submission's parts.
@@ -26,13 +32,13 @@ pub struct Order {
     pub allowance: Allowance,
 }
 
-/// A line on the child's stdout.
+/// A line on a child's stdout. Each but `Progress` is the last for its order.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Report {
+pub(super) enum Report<Answer = ()> {
     Progress(Progress),
-    /// Every result file is written.
-    Solved,
+    /// Every file of the order is written.
+    Done(Answer),
     Failed(Problem),
     Panicked(String),
 }

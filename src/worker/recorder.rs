@@ -1,39 +1,41 @@
 //! Writes down how attempts end, local and remote alike.
 
-use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 use std::time::Instant;
 
+use prometheus::{HistogramVec, histogram_opts};
 use tokio_util::sync::CancellationToken;
 
 use super::PAUSE;
 use crate::store::{Attempt, Ending, Job, State, Store, Synced};
 
+/// From a camera frame to the default limit on a job's time.
+const BUCKET_SECONDS: [f64; 7] = [0.1, 1.0, 10.0, 60.0, 600.0, 3600.0, 21_600.0];
+
 pub struct Recorder {
     store: Arc<Store>,
     shutdown: CancellationToken,
-    tally: Mutex<BTreeMap<State, Tally>>,
-}
-
-/// The attempts that left their job in one state.
-#[derive(Clone, Copy, Default)]
-pub struct Tally {
-    pub attempts: u64,
-    pub seconds: f64,
+    durations: HistogramVec,
 }
 
 impl Recorder {
-    pub fn new(store: Arc<Store>, shutdown: CancellationToken) -> Self {
-        let outcomes = [State::Queued, State::Succeeded, State::Failed, State::Cancelled];
-        Self { store, shutdown, tally: Mutex::new(outcomes.map(|state| (state, Tally::default())).into()) }
+    pub fn new(store: Arc<Store>, shutdown: CancellationToken) -> prometheus::Result<Self> {
+        let help = "Attempts, by the state they left their job in.";
+        let options = histogram_opts!("attempt_duration_seconds", help, BUCKET_SECONDS.into());
+        let durations = HistogramVec::new(options, &["state"])?;
+        // A series that starts at zero shows its first increase.
+        for state in [State::Queued, State::Succeeded, State::Failed, State::Cancelled] {
+            durations.with_label_values(&[state.to_string()]);
+        }
+        Ok(Self { store, shutdown, durations })
     }
 
     pub fn store(&self) -> &Arc<Store> {
         &self.store
     }
 
-    pub fn tally(&self) -> BTreeMap<State, Tally> {
-        self.tally.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    pub fn durations(&self) -> &HistogramVec {
+        &self.durations
     }
 
     /// Stores, logs and counts an attempt's end. Gives the job's new state, or `None` if the attempt was over.
@@ -49,10 +51,7 @@ impl Recorder {
             Some(problem) => tracing::warn!(%state, seconds, cause = ?problem.to_string(), "attempt ended"),
             None => tracing::info!(%state, seconds, "attempt ended"),
         }
-        let mut tally = self.tally.lock().unwrap_or_else(PoisonError::into_inner);
-        let tally = tally.entry(state).or_default();
-        tally.attempts += 1;
-        tally.seconds += seconds;
+        self.durations.with_label_values(&[state.to_string()]).observe(seconds);
         Some(state)
     }
 

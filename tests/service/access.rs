@@ -109,6 +109,29 @@ async fn an_open_server_on_loopback_answers_only_to_names_it_knows() {
 }
 
 #[tokio::test]
+async fn hosts_and_origins_are_taken_as_people_write_them() {
+    let flags = "--allow-host a.lab:8443,https://b.lab/, --allow-origin https://c.lab:443,";
+    let server = Server::start(flags).await;
+    for host in ["a.lab:8443", "a.lab", "b.lab."] {
+        server.expect(server.get("/v1/jobs").header("Host", host), 200).await;
+    }
+    server.accepted(server.offer(&simulation()).header("Origin", "https://c.lab")).await;
+    for flag in ["--allow-host", "--allow-origin"] {
+        let (_, refusal) = expect_exit(&mut Folder::new().serve(&format!("{flag} https://*.lab")), 2).await;
+        assert!(refusal.contains(flag) && refusal.contains("*.lab"), "{refusal}");
+    }
+}
+
+#[tokio::test]
+async fn an_empty_variable_allows_and_forbids_nothing() {
+    let folder = Folder::new();
+    let mut command = folder.serve("--token secret");
+    command.envs([("RETROHEAT_ALLOW_HOST", ""), ("RETROHEAT_ALLOW_ORIGIN", "")]);
+    let server = folder.start_with(command).await;
+    server.expect(server.get("/v1/jobs").bearer_auth("secret").header("Host", "any.lab"), 200).await;
+}
+
+#[tokio::test]
 async fn file_names_stay_inside_the_jobs_folder() {
     let server = Server::start("").await;
     let spec = Part::text(simulation().to_string()).file_name("../../../escaped");

@@ -19,14 +19,6 @@ fn command(folder: &Folder, spec: &Value, arguments: &str) -> Command {
     command
 }
 
-/// Gives stdout and stderr.
-async fn expect_exit(command: &mut Command, code: i32) -> (String, String) {
-    let output = in_time("the command", command.output()).await.unwrap();
-    let [stdout, stderr] = [output.stdout, output.stderr].map(|text| String::from_utf8(text).unwrap());
-    assert_eq!(output.status.code(), Some(code), "{stderr}");
-    (stdout, stderr)
-}
-
 async fn read_until(output: impl AsyncRead + Unpin, words: &str) -> String {
     let (mut reader, mut text) = (BufReader::new(output), String::new());
     while !text.contains(words) {

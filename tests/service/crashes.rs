@@ -32,7 +32,8 @@ async fn a_kill_between_any_write_and_its_commit_loses_and_leaves_nothing() {
         ("job_claimed", Some(2..=2)),
         ("progress_committed", Some(2..=2)),
         ("result_staged", Some(2..=2)),
-        ("result_placed", Some(2..=2)),
+        // A result that is in place is whole, and is kept.
+        ("result_placed", Some(1..=1)),
         ("end_committed", Some(1..=1)),
     ] {
         let mut server = Server::with_faults("", &format!("{point}=kill")).await;

@@ -3,15 +3,10 @@
 use std::path::Path;
 use std::process::Command;
 
-use sqlx::ConnectOptions;
-use sqlx::sqlite::SqliteConnectOptions;
-
 use crate::harness::*;
 
 async fn refusal(folder: &Folder) -> String {
-    let output = in_time("the refusal", folder.serve("").output()).await.unwrap();
-    assert_eq!(output.status.code(), Some(3));
-    String::from_utf8(output.stderr).unwrap()
+    expect_exit(&mut folder.serve(""), 3).await.1
 }
 
 #[tokio::test]
@@ -27,10 +22,9 @@ async fn a_second_server_is_refused_and_disturbs_nothing() {
 #[tokio::test]
 async fn a_database_from_a_newer_version_is_refused() {
     let folder = Server::start("").await.kill().await;
-    let options = SqliteConnectOptions::new().filename(folder.data().join("retroheat.db"));
     let newer = "INSERT INTO _sqlx_migrations (version, description, success, checksum, execution_time)
                  VALUES (9999, 'from the future', 1, x'00', 0)";
-    sqlx::query(newer).execute(&mut options.connect().await.unwrap()).await.unwrap();
+    sqlx::query(newer).execute(&mut folder.database().await).await.unwrap();
     let message = refusal(&folder).await;
     assert!(message.contains("newer retroheat (schema 9999)"), "{message}");
 }

@@ -72,9 +72,7 @@ async fn the_death_of_an_idle_process_costs_no_attempt() {
     eventually("the idle process", async || server.children().len() == 1).await;
     let idle = server.children()[0];
     kill_process(idle, Signal::KILL).unwrap();
-    let status = format!("/proc/{}/status", idle.as_raw_nonzero());
-    let dead = async || std::fs::read_to_string(&status).map_or(true, |status| status.contains("zombie"));
-    eventually("its death", dead).await;
+    eventually("its death", async || has_died(idle)).await;
     let id = server.run(&simulation()).await;
     assert_eq!(server.job(&id).await["attempt"], 1);
 }

@@ -42,3 +42,20 @@ async fn concurrent_repeats_make_one_job_even_if_it_fills_the_queue() {
     assert_eq!(server.all_jobs().await.len(), 1);
     server.assert_tidy().await;
 }
+
+#[tokio::test]
+async fn a_key_is_the_same_quoted_and_bare_however_an_earlier_version_stored_it() {
+    let server = Server::start("--workers 0").await;
+    let offer = |key| server.accepted(server.offer(&simulation()).header(KEY, key));
+    let spellings = [r#"a"b"#, r#""a\"b""#];
+    let id = offer(spellings[0]).await;
+    for stored in spellings {
+        let store = sqlx::query("UPDATE jobs SET idempotency_key = ?").bind(stored);
+        store.execute(&mut server.folder.database().await).await.unwrap();
+        for sent in spellings {
+            assert_eq!(offer(sent).await, id, "{sent} for {stored}");
+        }
+    }
+    // The quotes inside a quoted string are part of the key.
+    assert_ne!(offer(r#""\"one\"""#).await, offer("one").await);
+}

@@ -1,6 +1,7 @@
 //! The built program, driven over real sockets and on real data folders.
 
 mod access;
+mod backups;
 mod cluster;
 mod command_line;
 mod crashes;
@@ -11,7 +12,10 @@ mod harness;
 mod idempotency;
 mod jobs;
 mod limits;
+mod locks;
 mod operation;
+mod parsing;
 mod refusals;
+mod setbacks;
 mod slow_clients;
 mod views;

@@ -7,14 +7,13 @@ use std::time::Instant;
 use async_nats::Message;
 use tracing::Instrument;
 
+use super::Dispatcher;
 use super::leases::Lease;
 use super::session::Link;
-use super::{Dispatcher, locked};
-
 use crate::cluster::protocol::{
     Answer, Call, Closure, Envelope, Ticket, VERSION, is_compatible, is_valid_name,
 };
-use crate::store::{self, Ending, Synced};
+use crate::store::{self, Ending};
 
 const OVER: Answer = Answer::Closed(Closure::Over);
 
@@ -72,18 +71,14 @@ impl Dispatcher {
             }
             Call::Claim { spoilt, .. } => self.send_inputs(link, lease, spoilt).await,
             Call::Report { first, batch, .. } => {
-                match self.store.record(lease.attempt, first, &batch).await {
+                match self.store.record(lease.attempt(), first, &batch).await {
                     Ok(()) => Answer::Noted,
-                    Err(error) => self.closed(lease, Err(Ending::Failed(error.into()))).await,
+                    Err(error) => self.close(lease, Err(Ending::Failed(error.into()))).await,
                 }
             }
             Call::Deliver { result, .. } => self.receive_result(link, lease, result).await,
-            Call::End { ending, .. } => self.closed(lease, Err(ending)).await,
+            Call::End { ending, .. } => self.close(lease, Err(ending)).await,
         }
-    }
-
-    pub(super) async fn closed(&self, lease: &Lease, solved: Result<Synced, Ending>) -> Answer {
-        Answer::Closed(self.close(lease, solved).await)
     }
 
     /// The ticket's lease, which is new if its job is still queued.
@@ -91,9 +86,9 @@ impl Dispatcher {
         if let Some(lease) = self.lease(ticket) {
             return Ok(lease);
         }
-        locked(&self.watchdog).note_claim(ticket.job);
+        self.watchdog.lock().note_claim(ticket.job);
         let mut has_failed = self.granting.lock().await;
-        if locked(&self.leases).contains_key(&ticket.job) {
+        if self.leases.lock().contains_key(&ticket.job) {
             return self.lease(ticket).ok_or(Answer::Closed(Closure::NotNow));
         }
         let started = self.start(worker, ticket).await;
@@ -113,7 +108,7 @@ impl Dispatcher {
     ) -> store::Result<Result<Arc<Lease>, Closure>> {
         // The jobs of a dead worker come back together. Kept apart, only the one that killed it fails.
         let has_suspect =
-            locked(&self.leases).values().any(|lease| lease.worker == worker && lease.has_crashed);
+            self.leases.lock().values().any(|lease| lease.worker == worker && lease.has_crashed);
         if has_suspect && self.store.waits_after_a_crash(ticket.job).await? {
             return Ok(Err(Closure::NotNow));
         }

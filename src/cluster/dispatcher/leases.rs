@@ -8,14 +8,15 @@ use tokio_util::sync::CancellationToken;
 use tracing::{Instrument, Span};
 use uuid::Uuid;
 
-use super::{Dispatcher, locked};
+use super::Dispatcher;
 use crate::cluster::parcel::Parcel;
-use crate::cluster::protocol::{BEAT, Closure, SHORTEST_LEASE, Ticket};
+use crate::cluster::protocol::{Answer, BEAT, Closure, SHORTEST_LEASE, Ticket};
 use crate::store::{Attempt, Claim, Ending, JobId, State, Synced};
 
 pub struct Lease {
     pub ticket: Ticket,
-    pub attempt: Attempt,
+    /// Which of its job's attempts this is.
+    pub number: u32,
     pub worker: String,
     /// Whether an earlier attempt of the job crashed.
     pub has_crashed: bool,
@@ -35,6 +36,10 @@ pub struct Lease {
 }
 
 impl Lease {
+    pub fn attempt(&self) -> Attempt {
+        Attempt { job: self.ticket.job, number: self.number }
+    }
+
     /// Whether the worker has been silent for longer than a lost heartbeat explains.
     pub fn seems_lost(&self) -> bool {
         BEAT * self.silent_beats.load(Ordering::Relaxed) > SHORTEST_LEASE
@@ -56,7 +61,7 @@ impl Dispatcher {
         let Attempt { job, number } = claim.attempt;
         let lease = Arc::new(Lease {
             ticket: Ticket { job, lease },
-            attempt: claim.attempt,
+            number,
             worker: worker.into(),
             has_crashed: claim.has_crashed,
             was_heard: false.into(),
@@ -68,7 +73,7 @@ impl Dispatcher {
             closed: self.shutdown.child_token(),
             expired: CancellationToken::new(),
         });
-        locked(&self.leases).insert(job, lease.clone());
+        self.leases.lock().insert(job, lease.clone());
         self.tasks.spawn(self.clone().watch(lease.clone(), claim).instrument(lease.span.clone()));
         lease
     }
@@ -99,35 +104,35 @@ impl Dispatcher {
     }
 
     /// Records the attempt's end. The store's fence makes any second end void.
-    pub(super) async fn close(&self, lease: &Lease, solved: Result<Synced, Ending>) -> Closure {
-        let state = self.recorder.settle(lease.attempt, solved, lease.started).await;
-        locked(&self.leases).retain(|_, listed| listed.ticket != lease.ticket);
+    pub(super) async fn close(&self, lease: &Lease, solved: Result<Synced, Ending>) -> Answer {
+        let state = self.recorder.settle(lease.attempt(), solved, lease.started).await;
+        self.leases.lock().retain(|_, listed| listed.ticket != lease.ticket);
         lease.closed.cancel();
-        match state {
+        Answer::Closed(match state {
             Some(State::Queued) => Closure::Requeued,
             Some(_) => Closure::Finished,
             None => Closure::Over,
-        }
+        })
     }
 
     /// The ticket's lease if it still holds, which hearing of it renews.
     pub(super) fn lease(&self, ticket: Ticket) -> Option<Arc<Lease>> {
-        let lease = locked(&self.leases).get(&ticket.job).filter(|lease| lease.ticket == ticket)?.clone();
+        let lease = self.leases.lock().get(&ticket.job).filter(|lease| lease.ticket == ticket)?.clone();
         lease.silent_beats.store(0, Ordering::Relaxed);
         lease.was_heard.store(true, Ordering::Relaxed);
         Some(lease)
     }
 
     pub(super) fn leased_jobs(&self) -> Vec<JobId> {
-        locked(&self.leases).keys().copied().collect()
+        self.leases.lock().keys().copied().collect()
     }
 
     pub(super) fn renew_leases(&self) {
-        locked(&self.leases).values().for_each(|lease| lease.silent_beats.store(0, Ordering::Relaxed));
+        self.leases.lock().values().for_each(|lease| lease.silent_beats.store(0, Ordering::Relaxed));
     }
 
     pub(super) fn age_leases(&self) {
-        for lease in locked(&self.leases).values() {
+        for lease in self.leases.lock().values() {
             if BEAT * lease.silent_beats.fetch_add(1, Ordering::Relaxed) >= self.settings.lease {
                 lease.expired.cancel();
             }

@@ -4,15 +4,17 @@ mod calls;
 mod leases;
 mod offers;
 mod session;
+mod streams;
 mod sweep;
 mod transfers;
 mod watchdog;
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
+use parking_lot::{Mutex, MutexGuard};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use uuid::Uuid;
@@ -72,10 +74,6 @@ pub struct Status {
     pub lost_leases: u64,
 }
 
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 impl Dispatcher {
     /// Takes up the attempts that remote workers had when the server last stopped.
     pub async fn new(
@@ -116,15 +114,15 @@ impl Dispatcher {
     pub fn status(&self) -> Status {
         let slots = self.present_workers().values().map(|(slots, _)| slots).sum();
         Status {
-            broker: locked(&self.health).clone(),
+            broker: self.health.lock().clone(),
             slots,
-            busy_slots: locked(&self.leases).len(),
+            busy_slots: self.leases.lock().len(),
             lost_leases: self.lost_leases.load(Ordering::Relaxed),
         }
     }
 
     fn present_workers(&self) -> MutexGuard<'_, HashMap<Uuid, (usize, Instant)>> {
-        let mut greeted = locked(&self.greeted);
+        let mut greeted = self.greeted.lock();
         greeted.retain(|_, (slots, last)| *slots > 0 && last.elapsed() < 3 * GREETING_INTERVAL);
         greeted
     }

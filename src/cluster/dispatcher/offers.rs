@@ -4,12 +4,11 @@
 use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
-use async_nats::jetstream::stream::Stream;
+use async_nats::jetstream::stream::{Info, Stream};
 use futures_util::TryStreamExt;
 
 use super::watchdog::Sight;
 use crate::cluster::broker::{Broker, Trouble};
-
 use crate::store::{JobId, Store};
 
 /// How many offers are on their way at once.
@@ -24,6 +23,13 @@ pub struct Offers<'a> {
     newest: i64,
 }
 
+/// The work queue at one look.
+pub struct Listing {
+    pub info: Info,
+    /// Each subject with its count of messages.
+    subjects: Vec<(String, usize)>,
+}
+
 impl<'a> Offers<'a> {
     pub fn new(broker: &'a Broker, stream: &'a Stream) -> Self {
         Self { broker, stream, newest: 0 }
@@ -34,14 +40,18 @@ impl<'a> Offers<'a> {
         self.publish(&store.queued_after(self.newest).await?).await
     }
 
+    pub async fn list(&self) -> Result<Listing, Trouble> {
+        let pages = self.stream.info_with_subjects(self.broker.offer_subject('*')).await?;
+        Ok(Listing { info: pages.info.clone(), subjects: pages.try_collect().await? })
+    }
+
     /// Makes good whatever was lost, and withdraws the offers of jobs that were cancelled or ran here.
     pub async fn reconcile(
         &mut self,
+        Listing { info: Info { state, .. }, subjects }: Listing,
         store: &Store,
         leased: impl Fn() -> Vec<JobId>,
     ) -> Result<Sight, Trouble> {
-        let subjects = self.stream.info_with_subjects(self.broker.offer_subject('*')).await?;
-        let (state, subjects) = (subjects.info.state.clone(), subjects.try_collect::<Vec<_>>().await?);
         let listed: u64 = subjects.iter().map(|(_, count)| *count as u64).sum();
         let miscount = (listed != state.messages).then_some([state.messages, state.last_sequence]);
         let offered: HashSet<JobId> =

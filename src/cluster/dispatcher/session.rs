@@ -4,23 +4,18 @@ use std::convert::Infallible;
 use std::sync::Arc;
 
 use async_nats::Subscriber;
-use async_nats::jetstream::consumer::{AckPolicy, pull};
-use async_nats::jetstream::object_store;
-use async_nats::jetstream::stream::{self, RetentionPolicy, Stream};
+use async_nats::jetstream::stream::Stream;
 use futures_util::StreamExt;
 use tokio::time::{MissedTickBehavior, interval, sleep};
 use uuid::Uuid;
 
 use super::offers::Offers;
+use super::streams;
 use super::watchdog::Watchdog;
-
-use super::{Dispatcher, Holdings, locked};
+use super::{Dispatcher, Holdings};
 use crate::cluster::broker::{Broker, CONSUMER, Trouble};
 use crate::cluster::parcel::Parcels;
 use crate::cluster::protocol::{BEAT, Call};
-
-/// The default of 512 pulls would bound the idle slots of all workers together.
-const MOST_WAITING_SLOTS: i64 = 20_000;
 
 #[derive(Clone)]
 pub struct Link {
@@ -50,7 +45,7 @@ impl Dispatcher {
     fn report(&self, health: Result<Holdings, Trouble>, logged: &mut Option<Result<(), String>>) {
         let health = health.map_err(|trouble| trouble.to_string());
         let news = health.clone().map(drop);
-        *locked(&self.health) = health;
+        *self.health.lock() = health;
         match &news {
             _ if logged.as_ref() == Some(&news) => {}
             Ok(()) => tracing::info!(broker = %self.settings.login, "the broker is ready"),
@@ -75,60 +70,17 @@ impl Dispatcher {
         }
         // Of two servers that start at once, the one whose mark is overwritten starts over and finds the other.
         let mark = format!("Queued jobs of retroheat server {}", Uuid::now_v7());
-        let stream =
-            self.set_up(broker, &mark).await.map_err(|error| format!("cannot set up JetStream: {error}"))?;
+        let stream = streams::set_up(broker, &self.settings, &mark).await;
+        let stream = stream.map_err(|error| format!("cannot set up JetStream: {error}"))?;
         let link = Link { broker: broker.clone(), parcels: Parcels::open(broker).await? };
         let calls = broker.client.subscribe(broker.server_subject()).await?;
         self.renew_leases();
         self.forget_marks();
-        *locked(&self.watchdog) = Watchdog::default();
+        *self.watchdog.lock() = Watchdog::default();
         tokio::select! {
             ended = self.answer_calls(&link, calls) => ended,
             ended = self.look_after(&link, stream, &mark, logged) => ended,
         }
-    }
-
-    /// Makes what is missing, and keeps what an operator may have changed, such as a size limit.
-    async fn set_up(&self, broker: &Broker, mark: &str) -> Result<Stream, Trouble> {
-        let (jetstream, replicas) = (&broker.jetstream, self.settings.replicas);
-        let num_replicas = replicas.unwrap_or(1);
-        match jetstream
-            .get_stream(broker.bucket_stream())
-            .await
-            .map(|bucket| bucket.cached_info().config.clone())
-        {
-            Ok(bucket) if replicas.is_none_or(|replicas| replicas == bucket.num_replicas) => {}
-            Ok(bucket) => drop(jetstream.update_stream(stream::Config { num_replicas, ..bucket }).await?),
-            Err(_) => {
-                let bucket =
-                    object_store::Config { bucket: broker.bucket(), num_replicas, ..Default::default() };
-                jetstream.create_object_store(bucket).await?;
-            }
-        }
-        let offers = stream::Config {
-            name: broker.offers_stream(),
-            subjects: vec![broker.offer_subject('*')],
-            retention: RetentionPolicy::WorkQueue,
-            num_replicas,
-            ..stream::Config::default()
-        };
-        let stream = jetstream.get_or_create_stream(offers).await?;
-        let found = stream.cached_info().config.clone();
-        let num_replicas = replicas.unwrap_or(found.num_replicas);
-        jetstream
-            .update_stream(stream::Config { description: Some(mark.into()), num_replicas, ..found })
-            .await?;
-        // Deliveries are not bounded here: the database counts the attempts.
-        let workers = pull::Config {
-            durable_name: Some(CONSUMER.into()),
-            ack_policy: AckPolicy::Explicit,
-            ack_wait: self.settings.lease,
-            max_ack_pending: -1,
-            max_waiting: MOST_WAITING_SLOTS,
-            ..pull::Config::default()
-        };
-        stream.create_consumer(workers).await?;
-        Ok(stream)
     }
 
     async fn answer_calls(
@@ -163,18 +115,19 @@ impl Dispatcher {
                 }
             }
             link.broker.check_connection()?;
-            let (info, stored) = (stream.get_info().await?, link.parcels.stream.get_info().await?);
+            let listing = offers.list().await?;
+            let stored = link.parcels.stream.get_info().await?;
             let are_workers_free = stream.consumer_info(CONSUMER).await?.num_waiting > 0;
-            if info.config.description.as_deref() != Some(mark) {
+            if listing.info.config.description.as_deref() != Some(mark) {
                 return Err("the queue of offers was changed by someone else".into());
             }
             // The broker has just answered, so a worker's silence is the worker's own.
             self.age_leases();
-            let holdings = Holdings { offers: info.state.messages, file_bytes: stored.state.bytes };
+            let holdings = Holdings { offers: listing.info.state.messages, file_bytes: stored.state.bytes };
             let swept = self.sweep(&link.parcels.stream, &stored.state).await;
-            let offered = offers.reconcile(&self.store, || self.leased_jobs()).await;
-            let damage = offered
-                .map(|sight| locked(&self.watchdog).check(sight, are_workers_free, self.settings.lease));
+            let offered = offers.reconcile(listing, &self.store, || self.leased_jobs()).await;
+            let damage =
+                offered.map(|sight| self.watchdog.lock().check(sight, are_workers_free, self.settings.lease));
             if let Ok(Some(damage)) = damage {
                 link.broker.jetstream.delete_stream(link.broker.offers_stream()).await?;
                 return Err(format!("the queue {damage}, and is made anew").into());

@@ -11,8 +11,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use async_nats::jetstream::stream::{State, Stream};
 
+use super::Dispatcher;
 use super::leases::Lease;
-use super::{Dispatcher, locked};
 use crate::cluster::broker::Trouble;
 
 /// The bucket's last sequence number at the latest beat, and at the one before.
@@ -37,7 +37,7 @@ impl Marks {
 impl Dispatcher {
     /// A bucket that was made again counts from the start.
     pub(super) fn forget_marks(&self) {
-        let leases = locked(&self.leases);
+        let leases = self.leases.lock();
         let floors = leases.values().map(|lease| &lease.floor);
         floors
             .chain([&self.marks.latest, &self.marks.earlier])
@@ -52,7 +52,7 @@ impl Dispatcher {
             .earlier
             .store(self.marks.latest.swap(state.last_sequence, Ordering::Relaxed), Ordering::Relaxed);
         // A dead worker would otherwise hold back the files of all others until its lease ends.
-        let unneeded = (locked(&self.leases).values().filter(|lease| !lease.seems_lost()))
+        let unneeded = (self.leases.lock().values().filter(|lease| !lease.seems_lost()))
             .map(|lease| lease.floor.load(Ordering::Relaxed))
             .fold(state.last_sequence, u64::min);
         if state.messages > 0 && unneeded >= state.first_sequence.max(1) {

@@ -18,7 +18,7 @@ impl Dispatcher {
             Some(inputs) => inputs,
             None => {
                 lease.floor.store(self.marks.now(), Ordering::Relaxed);
-                let folder = self.store.inputs_folder(lease.attempt.job);
+                let folder = self.store.inputs_folder(lease.ticket.job);
                 match lease.closed.run_until_cancelled(link.parcels.send(&folder)).await {
                     Some(Ok(inputs)) => transfers.inputs.insert(inputs).clone(),
                     Some(Err(error)) => {
@@ -28,7 +28,7 @@ impl Dispatcher {
                 }
             }
         };
-        Answer::Granted { attempt: lease.attempt.number, allowance: self.allowance.clone(), inputs }
+        Answer::Granted { attempt: lease.number, allowance: self.allowance.clone(), inputs }
     }
 
     pub(super) async fn receive_result(&self, link: &Link, lease: &Lease, result: Parcel) -> Answer {
@@ -38,16 +38,16 @@ impl Dispatcher {
         }
         if !result.is_sound_with(RESULT_FILE) {
             return self
-                .closed(lease, Err(Ending::Crashed("the worker's list of result files is not valid".into())))
+                .close(lease, Err(Ending::Crashed("the worker's list of result files is not valid".into())))
                 .await;
         }
         let folder = match self.store.stage().await {
             Ok(folder) => folder,
-            Err(error) => return self.closed(lease, Err(Ending::Failed(error.into()))).await,
+            Err(error) => return self.close(lease, Err(Ending::Failed(error.into()))).await,
         };
         match lease.closed.run_until_cancelled(link.parcels.receive(&result, folder.path())).await {
             Some(Ok(())) => {
-                self.closed(lease, folder.sync().await.map_err(|error| Ending::Failed(error.into()))).await
+                self.close(lease, folder.sync().await.map_err(|error| Ending::Failed(error.into()))).await
             }
             Some(Err(error)) => {
                 folder.discard().await;
@@ -81,6 +81,6 @@ impl Dispatcher {
                 Ending::Crashed(format!("the {what} did not get through the broker: {cause}"))
             }
         };
-        self.closed(lease, Err(ending)).await
+        self.close(lease, Err(ending)).await
     }
 }

@@ -19,8 +19,6 @@ use crate::pipeline::Progress;
 use crate::store::{Code, Ending, Problem};
 use crate::worker::{self, Allowance, Order, Spare};
 
-/// Progress that can wait here for a server that is away. Past it, the job's process waits too.
-const MOST_UNREPORTED: usize = 1 << 16;
 /// More than one item of progress takes in a message.
 const PROGRESS_BYTES: usize = 1 << 10;
 
@@ -125,7 +123,7 @@ impl Attempt<'_> {
             Order { inputs, output, threads, allowance },
             spare.take().map_err(|error| self.unfit("start a process", error))?,
         );
-        let (sender, receiver) = mpsc::channel(MOST_UNREPORTED);
+        let (sender, receiver) = mpsc::channel(worker::MOST_UNRECORDED);
         // The result is stored while the last progress is recorded, but delivered only after it.
         let solve = async {
             Ok(match process.solve(&order, sender, std::future::pending()).await {

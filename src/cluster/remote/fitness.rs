@@ -1,8 +1,8 @@
 //! A worker whose own disk or processes fail must not take one job after another and spoil them all.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::time::Instant;
 
 const FIRST_REST: Duration = Duration::from_secs(5);
@@ -13,13 +13,9 @@ const LONGEST_REST: Duration = Duration::from_secs(600);
 pub struct Fitness(Mutex<Option<(Duration, Instant)>>);
 
 impl Fitness {
-    fn rest(&self) -> MutexGuard<'_, Option<(Duration, Instant)>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// Starts a rest of all slots, twice as long as the one before.
     pub fn note_fault(&self, cause: &str) {
-        let mut rest = self.rest();
+        let mut rest = self.0.lock();
         if rest.is_none_or(|(_, end)| end <= Instant::now()) {
             let length = rest.map_or(FIRST_REST, |(last, _)| LONGEST_REST.min(2 * last));
             tracing::error!(?cause, seconds = length.as_secs(), "this worker takes no job for a while");
@@ -28,15 +24,15 @@ impl Fitness {
     }
 
     pub fn note_success(&self) {
-        self.rest().take_if(|(_, end)| *end <= Instant::now());
+        self.0.lock().take_if(|(_, end)| *end <= Instant::now());
     }
 
     /// Whether the last job that ended here met a fault.
     pub fn is_in_doubt(&self) -> bool {
-        self.rest().is_some()
+        self.0.lock().is_some()
     }
 
     pub fn resting_until(&self) -> Option<Instant> {
-        self.rest().map(|(_, end)| end).filter(|end| *end > Instant::now())
+        self.0.lock().map(|(_, end)| end).filter(|end| *end > Instant::now())
     }
 }

@@ -2,18 +2,20 @@
 
 use std::fs::{self, File};
 use std::io::{self, Write};
-use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
+use uuid::Uuid;
+
+use crate::system;
 
 const PREFIX: &str = "retroheat-worker-";
-/// Made once the folder is locked, so that a folder is never swept between its making and its locking.
-const MARK: &str = "in-use";
+/// Locked while the folder's worker lives. It gets this name once it is locked, so no folder is swept before that.
+const LOCK: &str = "worker.lock";
 const TRIAL_BYTES: usize = 4 << 20;
 
 pub struct Scratch {
-    folder: TempDir,
+    folder: PathBuf,
     /// The system releases it however the process ends.
     _lock: File,
 }
@@ -24,30 +26,38 @@ impl Scratch {
         fs::create_dir_all(parent)?;
         let is_ours = |entry: &fs::DirEntry| entry.file_name().to_string_lossy().starts_with(PREFIX);
         for path in fs::read_dir(parent)?.flatten().filter(is_ours).map(|entry| entry.path()) {
-            if path.join(MARK).exists() && File::open(&path).is_ok_and(|folder| folder.try_lock().is_ok()) {
+            if File::open(path.join(LOCK)).is_ok_and(|lock| lock.try_lock().is_ok()) {
                 // It may belong to another user.
                 let _ = fs::remove_dir_all(path);
             }
         }
-        let private = fs::Permissions::from_mode(0o700);
-        let folder = tempfile::Builder::new().prefix(PREFIX).permissions(private).tempdir_in(parent)?;
-        let lock = File::open(folder.path())?;
+        let folder = parent.join(format!("{PREFIX}{}", Uuid::now_v7()));
+        system::create_private_folder(&folder)?;
+        let unlocked = folder.join("unlocked");
+        let lock = File::create_new(&unlocked)?;
         lock.lock()?;
-        File::create(folder.path().join(MARK))?;
+        fs::rename(unlocked, folder.join(LOCK))?;
         Ok(Self { folder, _lock: lock })
     }
 
     /// `with_trial` also writes a file, because a full disk may still take folders.
     pub fn for_a_job(&self, with_trial: bool) -> io::Result<JobFolder> {
         // A cleaner of temporary files may have taken the folder of a worker that was idle for weeks.
-        fs::DirBuilder::new().recursive(true).mode(0o700).create(self.folder.path())?;
-        let root = tempfile::Builder::new().prefix("job-").tempdir_in(self.folder.path())?;
+        system::create_private_folder(&self.folder)?;
+        let root = tempfile::Builder::new().prefix("job-").tempdir_in(&self.folder)?;
         if with_trial {
             tempfile::tempfile_in(&root)?.write_all(&vec![1; TRIAL_BYTES])?;
         }
         let [inputs, result] = ["inputs", "result"].map(|name| root.path().join(name));
         fs::create_dir(&inputs).and(fs::create_dir(&result))?;
         Ok(JobFolder { inputs, result, _root: root })
+    }
+}
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        // The next worker removes what stays.
+        let _ = fs::remove_dir_all(&self.folder);
     }
 }
 

@@ -45,7 +45,7 @@ async fn a_second_server_needs_its_own_prefix() {
 }
 
 /// Runs a job with this login at the most talkative level, and checks that a worker without it is refused.
-async fn only_this_login_works(broker: &Broker, user: &str, flags: &str, secret: &str) {
+pub async fn only_this_login_works(broker: &Broker, user: &str, flags: &str, secret: &str) {
     let (url, flags) =
         (broker.url().replace("//", &format!("//{user}")), format!("{flags} --log trace,async_nats=trace"));
     let server = Server::start(&format!("--workers 0 --nats {url} {flags}")).await;
@@ -66,9 +66,11 @@ async fn only_this_login_works(broker: &Broker, user: &str, flags: &str, secret:
 #[tokio::test]
 #[ignore = "needs nats-server"]
 async fn a_password_or_a_token_in_the_url_works_and_stays_out_of_the_logs() {
-    for (rule, user) in
-        [("user: ada, password: \"s3cret/@\"", "ada:s3cret%2F%40@"), ("token: s3cret", "s3cret@")]
-    {
+    for (rule, user) in [
+        ("user: ada, password: \"s3cret/@\"", "ada:s3cret%2F%40@"),
+        ("token: s3cret", "s3cret@"),
+        ("token: \"a:s3cret:b\"", "a:s3cret:b@"),
+    ] {
         let broker =
             Broker::configured(Folder::new(), &format!("jetstream {{}}\nauthorization {{ {rule} }}")).await;
         only_this_login_works(&broker, user, "", "s3cret").await;

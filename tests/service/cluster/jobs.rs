@@ -29,7 +29,7 @@ async fn a_remote_job_has_the_events_and_files_of_a_local_one_and_leaves_nothing
     broker.emptied().await;
     server.assert_tidy().await;
     let scratch = worker.folder.entries("").pop_first().unwrap();
-    assert_eq!(worker.folder.entries(&scratch), ["in-use".into()].into());
+    assert_eq!(worker.folder.entries(&scratch), ["worker.lock".into()].into());
 }
 
 #[tokio::test]

@@ -1,5 +1,6 @@
 //! Remote workers, against a real broker: `cargo test --test service cluster -- --ignored`.
 
+mod accounts;
 mod admission;
 mod broker_faults;
 mod jobs;

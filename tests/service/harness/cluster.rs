@@ -18,6 +18,7 @@ pub struct Broker {
     pub process: Child,
     pub folder: Folder,
     pub port: String,
+    variables: Vec<(String, String)>,
 }
 
 impl Broker {
@@ -26,13 +27,19 @@ impl Broker {
     }
 
     pub async fn configured(folder: Folder, configuration: &str) -> Self {
-        std::fs::write(folder.path().join("nats.conf"), configuration).unwrap();
-        let (process, port) = Self::spawn(&folder, "-1").await;
-        Self { process, folder, port }
+        Self::with_variables(folder, configuration, &[]).await
     }
 
-    async fn spawn(folder: &Folder, port: &str) -> (Child, String) {
+    pub async fn with_variables(folder: Folder, configuration: &str, variables: &[(&str, &str)]) -> Self {
+        let variables: Vec<_> = variables.iter().map(|&(name, value)| (name.into(), value.into())).collect();
+        std::fs::write(folder.path().join("nats.conf"), configuration).unwrap();
+        let (process, port) = Self::spawn(&folder, "-1", &variables).await;
+        Self { process, folder, port, variables }
+    }
+
+    async fn spawn(folder: &Folder, port: &str, variables: &[(String, String)]) -> (Child, String) {
         let mut command = Command::new("nats-server");
+        command.envs(variables.iter().cloned());
         command.current_dir(folder.path()).args([
             "-c",
             "nats.conf",
@@ -81,7 +88,7 @@ impl Broker {
     }
 
     pub async fn restart(&mut self) {
-        self.process = Self::spawn(&self.folder, &self.port).await.0;
+        self.process = Self::spawn(&self.folder, &self.port, &self.variables).await.0;
     }
 
     pub async fn client(&self) -> async_nats::Client {

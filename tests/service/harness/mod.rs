@@ -11,7 +11,7 @@ use std::time::Duration;
 pub use cluster::{BROKER_HOST, Broker, Worker, signal};
 pub use http::{Event, Events, expect_problem, form};
 pub use log::Log;
-pub use server::{Folder, Server, program};
+pub use server::{Folder, Server, expect_exit, has_died, program};
 pub use specs::{named, readings_csv, reconstruction, simulation};
 
 /// Only a test that is failing waits this long.

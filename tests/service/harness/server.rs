@@ -8,8 +8,9 @@ use std::sync::Arc;
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
+use sqlx::sqlite::SqliteConnectOptions;
+use sqlx::{ConnectOptions, SqliteConnection};
 use tempfile::TempDir;
-
 use tokio::process::{Child, Command};
 
 use super::{Log, in_time};
@@ -23,6 +24,20 @@ pub fn program() -> Command {
     }
     command.kill_on_drop(true);
     command
+}
+
+/// Gives stdout and stderr.
+pub async fn expect_exit(command: &mut Command, code: i32) -> (String, String) {
+    let output = in_time("the command", command.output()).await.unwrap();
+    let [stdout, stderr] = [output.stdout, output.stderr].map(|text| String::from_utf8(text).unwrap());
+    assert_eq!(output.status.code(), Some(code), "{stderr}");
+    (stdout, stderr)
+}
+
+/// Whether a process has ended, with all its threads, even if its parent has not noticed yet.
+pub fn has_died(pid: Pid) -> bool {
+    let is_zombie = |status: String| status.contains("zombie") && status.contains("Threads:\t1\n");
+    fs::read_to_string(format!("/proc/{pid}/status")).map_or(true, is_zombie)
 }
 
 /// A working folder that outlives the servers that run in it.
@@ -58,6 +73,19 @@ impl Folder {
         fs::read_dir("/proc").unwrap().flatten().filter_map(working_here).collect()
     }
 
+    /// Those of [`Self::processes`] that have this word on their command line.
+    pub fn processes_of(&self, word: &str) -> Vec<Pid> {
+        let has_word = |pid: &Pid| {
+            fs::read_to_string(format!("/proc/{pid}/cmdline")).is_ok_and(|line| line.contains(word))
+        };
+        self.processes().into_iter().filter(has_word).collect()
+    }
+
+    /// A connection such as another program would make.
+    pub async fn database(&self) -> SqliteConnection {
+        SqliteConnectOptions::new().filename(self.data().join("retroheat.db")).connect().await.unwrap()
+    }
+
     /// `flags` is split at spaces, and may override the address.
     pub fn serve(&self, flags: &str) -> Command {
         let mut command = program();
@@ -68,8 +96,13 @@ impl Folder {
 
     pub async fn start(&self, flags: &str, faults: &str) -> Server {
         let mut command = self.serve(flags);
-        command.env("RETROHEAT_FAULTS", faults).stdout(Stdio::piped()).stderr(Stdio::piped());
-        let mut process = command.spawn().unwrap();
+        command.env("RETROHEAT_FAULTS", faults);
+        self.start_with(command).await
+    }
+
+    /// Runs a command that [`Self::serve`] gave.
+    pub async fn start_with(&self, mut command: Command) -> Server {
+        let mut process = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let log = Log::of(&mut process);
         let mut server =
             Server { folder: self.clone(), process, log, url: String::new(), client: super::http::client() };
@@ -103,8 +136,13 @@ impl Server {
         Pid::from_raw(self.process.id().unwrap().cast_signed()).unwrap()
     }
 
+    /// The processes that solve a job or wait for one.
     pub fn children(&self) -> Vec<Pid> {
-        self.folder.processes().into_iter().filter(|&pid| pid != self.pid()).collect()
+        self.folder.processes_of("solve-one-job")
+    }
+
+    pub fn parsers(&self) -> Vec<Pid> {
+        self.folder.processes_of("parse-files")
     }
 
     pub fn log(&self) -> Vec<Value> {
