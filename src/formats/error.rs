@@ -1,13 +1,6 @@
-//! What every reader shares: its limits, its refusals and its warnings.
+//! The refusals and the warnings that every reader shares.
 
-/// Bounds on what a file may hold. Each field is named after its flag.
-#[derive(Clone, Copy, Debug)]
-pub struct ReadLimits {
-    pub max_patches: usize,
-    pub max_readings: usize,
-    pub max_nesting: usize,
-    pub max_decompressed_bytes: usize,
-}
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// Why a file was refused.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -15,6 +8,9 @@ pub enum FormatError {
     /// Names the line and the cause, and what to do.
     #[error("{0}")]
     Invalid(String),
+    /// The file is sound, but this field of the spec's `observation` is missing or does not fit it.
+    #[error("{detail}")]
+    Field { field: &'static str, detail: String },
     #[error("the file holds {amount}, and the limit (--{flag}) is {limit}")]
     Limit { amount: String, flag: &'static str, limit: usize },
 }
@@ -30,19 +26,27 @@ pub(super) type Result<T, E = FormatError> = std::result::Result<T, E>;
 
 /// A [`FormatError::Invalid`] from a format string.
 macro_rules! invalid {
-    ($($message:tt)*) => { $crate::formats::FormatError::Invalid(format!($($message)*)) };
+    ($($message:tt)*) => { $crate::formats::error::FormatError::Invalid(format!($($message)*)) };
 }
 pub(super) use invalid;
 
+/// A [`FormatError::Field`] from the field's name and a format string.
+macro_rules! bad_field {
+    ($field:expr, $($message:tt)*) => {
+        $crate::formats::error::FormatError::Field { field: $field, detail: format!($($message)*) }
+    };
+}
+pub(super) use bad_field;
+
 impl Note {
     /// The file could be read in another way.
-    pub(super) fn assumed(message: String) -> Self {
-        Self { code: "layout_assumed", message }
+    pub(super) fn assumed(message: impl Into<String>) -> Self {
+        Self { code: "layout_assumed", message: message.into() }
     }
 
     /// The file holds something that was left out.
-    pub(super) fn ignored(message: String) -> Self {
-        Self { code: "content_ignored", message }
+    pub(super) fn ignored(message: impl Into<String>) -> Self {
+        Self { code: "content_ignored", message: message.into() }
     }
 }
 
@@ -51,35 +55,19 @@ impl FormatError {
     pub(super) fn at(self, place: impl std::fmt::Display) -> Self {
         match self {
             Self::Invalid(cause) => invalid!("{place}: {cause}"),
+            Self::Field { field, detail } => bad_field!(field, "{place}: {detail}"),
             limit => limit,
         }
     }
 }
 
-impl ReadLimits {
-    pub(super) fn check_patches(&self, count: usize) -> Result<()> {
-        check(count, self.max_patches, "max-patches", || format!("{count} patches"))
-    }
-
-    pub(super) fn check_readings(&self, count: usize) -> Result<()> {
-        check(count, self.max_readings, "max-readings", || format!("{count} readings"))
-    }
-
-    pub(super) fn check_nesting(&self, depth: usize) -> Result<()> {
-        check(depth, self.max_nesting, "max-nesting", || format!("{depth} or more levels of nesting"))
-    }
-
-    pub(super) fn check_decompressed(&self, bytes: usize) -> Result<()> {
-        let amount = || format!("{bytes} or more bytes once decompressed");
-        check(bytes, self.max_decompressed_bytes, "max-decompressed-bytes", amount)
-    }
+/// The refusal for a decoder's error, whose own words would mean nothing to a user.
+pub(super) fn damaged(format: &str) -> FormatError {
+    invalid!("the {format} file is damaged or cut short; save it again")
 }
 
-fn check(count: usize, limit: usize, flag: &'static str, amount: impl Fn() -> String) -> Result<()> {
-    if count > limit { Err(FormatError::Limit { amount: amount(), flag, limit }) } else { Ok(()) }
-}
-
-/// The product of sizes that a file claims. It saturates, so that it can be compared with a limit.
-pub(super) fn claimed_product(sizes: &[usize]) -> usize {
-    sizes.iter().fold(1, |product, &size| product.saturating_mul(size))
+/// Turns a panic in another crate's decoder into a refusal of the file that caused it.
+pub(super) fn contained<T>(format: &str, read: impl FnOnce() -> Result<T>) -> Result<T> {
+    // After a panic the file is given up, so nothing that it left half done is used again.
+    catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|_| Err(damaged(format)))
 }

@@ -1,144 +1,123 @@
 //! NumPy's `.npy` arrays.
+//!
+//! `ndarray-npy` parses the header and writes the files. It reads only a type that is known in
+//! advance, so the numbers are widened here, as they stream in.
 
-use ndarray::{ArrayD, IxDyn, ShapeBuilder};
+use std::io::Read;
+
+use ndarray::{ArrayD, ArrayViewD, IxDyn, ShapeBuilder};
+use ndarray_npy::WriteNpyExt;
 use ndarray_npy::npy::header::Header;
 
-use super::error::{Result, claimed_product, invalid};
+use super::element::{ByteOrder, Element, Kind};
+use super::error::{Result, invalid};
+use super::limits::claimed_product;
+use super::source::cut_short;
 use super::text::quoted;
 
-pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
+pub(super) const SIGNATURE: &[u8] = b"\x93NUMPY";
 
-/// A float64 array in C order.
+/// A plain array's header has a dictionary and a shape, and some tools put its type in a list.
+const MOST_BRACKETS: usize = 3;
+
+/// A float64 array in C order. There must be as many values as the shape takes.
 pub fn write_npy(shape: &[usize], values: &[f64]) -> Vec<u8> {
-    let axes: Vec<String> = shape.iter().map(usize::to_string).collect();
-    let tuple = axes.join(", ") + if shape.len() == 1 { "," } else { "" };
-    let mut header = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({tuple}), }}");
-    // The data starts at a multiple of 64 bytes, after 10 bytes of preamble and a newline.
-    header += &" ".repeat((header.len() + 11).next_multiple_of(64) - header.len() - 11);
-    header.push('\n');
-    let mut bytes = [MAGIC, &[1, 0], &(header.len() as u16).to_le_bytes(), header.as_bytes()].concat();
-    bytes.reserve(8 * values.len());
-    bytes.extend(values.iter().flat_map(|value| value.to_le_bytes()));
+    /// Room for the header of an array with a few axes.
+    const HEADER_BYTES: usize = 256;
+    let array = ArrayViewD::from_shape(shape, values).expect("the values fill the shape");
+    let mut bytes = Vec::with_capacity(HEADER_BYTES + size_of_val(values));
+    array.write_npy(&mut bytes).expect("writing to memory cannot fail");
     bytes
 }
 
 /// The shape of an array of real numbers, and its values in C order.
 pub fn read_npy_values(bytes: &[u8]) -> Result<(Vec<usize>, Vec<f64>)> {
-    let array = NpyArray::open(bytes)?;
-    let values = array.values()?;
-    Ok((array.shape, values))
+    let header = NpyHeader::parse(bytes, bytes.len())?;
+    let mut values = Vec::new();
+    header.read_values(&mut &*bytes, &mut values)?;
+    if header.is_column_major {
+        let array = ArrayD::from_shape_vec(IxDyn(&header.shape).f(), values)
+            .map_err(|_| invalid!("the .npy shape {:?} is impossible", header.shape))?;
+        values = array.iter().copied().collect();
+    }
+    Ok((header.shape, values))
 }
 
-/// An array whose header agrees with the length of its file.
-pub(super) struct NpyArray<'a> {
+/// A header that agrees with the length of its file.
+#[derive(Clone)]
+pub(super) struct NpyHeader {
     pub shape: Vec<usize>,
     pub element: Element,
-    big_endian: bool,
-    fortran_order: bool,
-    data: &'a [u8],
+    pub is_column_major: bool,
+    /// Where the numbers start.
+    data_start: usize,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Element {
-    Float(usize),
-    Signed(usize),
-    Unsigned(usize),
-}
-
-impl<'a> NpyArray<'a> {
-    pub fn open(bytes: &'a [u8]) -> Result<Self> {
-        check_header_is_plain(bytes)?;
-        let mut data = bytes;
-        let header = Header::from_reader(&mut data)
+impl NpyHeader {
+    /// `head` is the start of a file of `file_length` bytes.
+    pub fn parse(head: &[u8], file_length: usize) -> Result<Self> {
+        let plain = plain_header(head)?;
+        let header = Header::from_reader(&mut &plain[..])
             .map_err(|_| invalid!("the .npy header is damaged; save the array again with numpy.save"))?;
         let descriptor = header.type_descriptor.as_string().map_or("", String::as_str);
-        let element =
-            Element::named(descriptor.trim_start_matches(['<', '>', '|', '='])).ok_or_else(|| {
-                invalid!(
-                    "the .npy type {} is not a real number; save array.astype(float)",
-                    quoted(descriptor)
-                )
-            })?;
+        let element = element_named(descriptor).ok_or_else(|| {
+            invalid!("the .npy type {} is not a real number; save array.astype(float)", quoted(descriptor))
+        })?;
         let expected = claimed_product(&header.shape).saturating_mul(element.size());
-        if expected != data.len() {
+        let found = file_length - plain.len();
+        if expected != found {
             return Err(invalid!(
-                "the .npy header gives the shape {:?}, which takes {expected} bytes, but {} follow; \
+                "the .npy header gives the shape {:?}, which takes {expected} bytes, but {found} follow; \
                  the file is cut short or holds more than one array",
-                header.shape,
-                data.len()
+                header.shape
             ));
         }
-        let (big_endian, fortran_order) = (descriptor.starts_with('>'), header.layout.is_fortran());
-        Ok(Self { shape: header.shape, element, big_endian, fortran_order, data })
+        let is_column_major = header.layout.is_fortran();
+        Ok(Self { shape: header.shape, element, is_column_major, data_start: plain.len() })
     }
 
-    pub fn values(&self) -> Result<Vec<f64>> {
-        let append = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);
-        let bits = |item: &[u8]| match self.big_endian {
-            true => item.iter().fold(0, append),
-            false => item.iter().rev().fold(0, append),
-        };
-        let stored = self.data.chunks_exact(self.element.size()).map(|item| self.element.value(bits(item)));
-        if !self.fortran_order {
-            return Ok(stored.collect());
-        }
-        let array = ArrayD::from_shape_vec(IxDyn(&self.shape).f(), stored.collect())
-            .map_err(|_| invalid!("the .npy shape {:?} is impossible", self.shape))?;
-        Ok(array.iter().copied().collect())
+    /// Appends the numbers in their stored order. `file` is read from its beginning.
+    pub fn read_values(&self, file: &mut dyn Read, values: &mut Vec<f64>) -> Result<()> {
+        file.read_exact(&mut vec![0; self.data_start]).map_err(cut_short)?;
+        self.element.read(file, claimed_product(&self.shape), values).map_err(cut_short)
     }
 }
 
-/// The header parser allocates the length that is claimed and recurses into brackets, so both are
-/// bounded first.
-fn check_header_is_plain(bytes: &[u8]) -> Result<()> {
-    let header = match bytes.strip_prefix(MAGIC) {
-        Some([1, _, a, b, rest @ ..]) => rest.get(..usize::from(u16::from_le_bytes([*a, *b]))),
-        Some([2 | 3, _, a, b, 0, 0, rest @ ..]) => rest.get(..usize::from(u16::from_le_bytes([*a, *b]))),
-        _ => None,
+/// The header, made safe for a parser that allocates the length claimed and recurses into brackets.
+fn plain_header(head: &[u8]) -> Result<Vec<u8>> {
+    let missing = || invalid!("the .npy header is missing or cut short");
+    let (length, rest) = match head.strip_prefix(SIGNATURE) {
+        Some([1, _, low, high, rest @ ..] | [2 | 3, _, low, high, 0, 0, rest @ ..]) => {
+            (usize::from(u16::from_le_bytes([*low, *high])), rest)
+        }
+        _ => return Err(missing()),
     };
-    let header = header.ok_or_else(|| invalid!("the .npy header is missing or cut short"))?;
-    if header.iter().filter(|byte| b"([{".contains(byte)).count() > 3 {
+    let text_start = head.len() - rest.len();
+    let mut header = head.get(..text_start + length).ok_or_else(missing)?.to_vec();
+    let text = &mut header[text_start..];
+    if text.iter().filter(|byte| b"([{".contains(byte)).count() > MOST_BRACKETS {
         return Err(invalid!(
             "the .npy file holds records; save a plain array, with numpy.column_stack for a table"
         ));
     }
-    Ok(())
-}
-
-impl Element {
-    fn named(code: &str) -> Option<Self> {
-        let (kind, size) = code.split_at_checked(1)?;
-        match (kind, size.parse().ok()?) {
-            ("f", size @ (2 | 4 | 8)) => Some(Self::Float(size)),
-            ("i", size @ (1 | 2 | 4 | 8)) => Some(Self::Signed(size)),
-            ("u", size @ (1 | 2 | 4 | 8)) => Some(Self::Unsigned(size)),
-            _ => None,
+    // Python 2 wrote a long integer as `480L`.
+    for at in 1..text.len() {
+        if text[at] == b'L' && text[at - 1].is_ascii_digit() {
+            text[at] = b' ';
         }
     }
-
-    fn size(self) -> usize {
-        let (Self::Float(size) | Self::Signed(size) | Self::Unsigned(size)) = self;
-        size
-    }
-
-    fn value(self, bits: u64) -> f64 {
-        match self {
-            Self::Float(2) => half_precision(bits),
-            Self::Float(4) => f64::from(f32::from_bits(bits as u32)),
-            Self::Float(_) => f64::from_bits(bits),
-            Self::Signed(size) => ((bits as i64) << (64 - 8 * size) >> (64 - 8 * size)) as f64,
-            Self::Unsigned(_) => bits as f64,
-        }
-    }
+    Ok(header)
 }
 
-fn half_precision(bits: u64) -> f64 {
-    let fraction = (bits & 0x3ff) as f64 / 1024.0;
-    let magnitude = match (bits >> 10 & 0x1f) as i32 {
-        0 => fraction * 2f64.powi(-14),
-        31 if fraction == 0.0 => f64::INFINITY,
-        31 => f64::NAN,
-        exponent => (1.0 + fraction) * 2f64.powi(exponent - 15),
+/// The type that a descriptor such as `<f4` names.
+fn element_named(descriptor: &str) -> Option<Element> {
+    let order = if descriptor.starts_with('>') { ByteOrder::Big } else { ByteOrder::Little };
+    let (letter, size) = descriptor.trim_start_matches(['<', '>', '|', '=']).split_at_checked(1)?;
+    let kind = match letter {
+        "f" => Kind::Float,
+        "i" => Kind::Signed,
+        "u" => Kind::Unsigned,
+        _ => return None,
     };
-    if bits & 0x8000 == 0 { magnitude } else { -magnitude }
+    Element::new(kind, size.parse().ok()?, order)
 }

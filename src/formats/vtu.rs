@@ -22,7 +22,10 @@ pub struct GridBlock {
 
 /// Each field has a value for every point, block after block. The cell data `patch` numbers the blocks.
 pub fn write_vtu(blocks: &[GridBlock], fields: &[(&str, &[f64])]) -> Vec<u8> {
-    let (mut corners, mut ends, mut types, mut patches) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let mut corners = Vec::new();
+    let mut ends = Vec::new();
+    let mut types = Vec::new();
+    let mut patches = Vec::new();
     let mut point_count = 0;
     for (patch, block) in (0..).zip(blocks) {
         let (kind, count) = if block.shape[2] == 1 { (QUADRILATERAL, 4) } else { (HEXAHEDRON, 8) };
@@ -62,9 +65,10 @@ pub fn write_vtu(blocks: &[GridBlock], fields: &[(&str, &[f64])]) -> Vec<u8> {
 
 /// VTK's inline binary form: the length in bytes and then the bytes, together in Base64.
 fn array(kind: &str, name: &str, components: usize, bytes: impl Iterator<Item = u8>) -> String {
-    let mut block: Vec<u8> = [0; 8].into_iter().chain(bytes).collect();
-    let length = block.len() as u64 - 8;
-    block[..8].copy_from_slice(&length.to_le_bytes());
+    const LENGTH_BYTES: usize = size_of::<u64>();
+    let mut block: Vec<u8> = [0; LENGTH_BYTES].into_iter().chain(bytes).collect();
+    let length = (block.len() - LENGTH_BYTES) as u64;
+    block[..LENGTH_BYTES].copy_from_slice(&length.to_le_bytes());
     let components =
         if components > 1 { format!(" NumberOfComponents=\"{components}\"") } else { String::new() };
     let data = STANDARD.encode(block);

@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::check::uploaded_geometry;
 use super::{Limits, Refusal};
-use crate::formats::{FileSummary, read_observation};
+use crate::formats::{FileSummary, ReadOptions, read_observation};
 use crate::report::Warning;
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -24,15 +24,21 @@ pub struct GeometrySummary {
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct ObservationSummary {
+    /// `text`, `xlsx`, `npy`, `npz`, `mat`, `hdf5`, `tiff`, `png`, `flir_jpeg` or `flir_fff`. For an
+    /// archive, that of the files in it.
+    pub format: String,
     /// `table` or `grid`.
     pub layout: String,
-    /// `[rows, columns]`, or `[frames, rows, columns]` for several frames of a grid.
+    /// `[rows, columns]`, or `[frames, rows, columns]` for several frames of a grid or several tables.
     pub shape: Vec<usize>,
     /// The names of a table's columns.
     pub columns: Vec<String>,
     /// Of the value cells; `null` if there are none.
     pub min: Option<f64>,
     pub max: Option<f64>,
+    /// The time of each frame, if the file has several and says when they were taken.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub times: Option<Vec<f64>>,
     pub warnings: Vec<Warning>,
 }
 
@@ -50,7 +56,8 @@ pub fn inspect_geometry(file: &[u8], limits: &Limits) -> Result<GeometrySummary,
     let extents: Vec<_> =
         (0..dimension).map(|axis| geometry.extent(std::array::from_fn(|d| f64::from(d == axis)))).collect();
     // Evaluating the map leaves rounding in the last digits.
-    let decimals = (12.0 - geometry.size().log10()).max(0.0) as usize;
+    const DIGITS_KEPT: f64 = 12.0;
+    let decimals = (DIGITS_KEPT - geometry.size().log10()).max(0.0) as usize;
     let tidy = |bound: f64| format!("{bound:.decimals$}").parse().unwrap_or(bound) + 0.0;
     Ok(GeometrySummary {
         format: format.into(),
@@ -64,10 +71,22 @@ pub fn inspect_geometry(file: &[u8], limits: &Limits) -> Result<GeometrySummary,
 }
 
 pub fn inspect_observation(file: &[u8], limits: &Limits) -> Result<ObservationSummary, Refusal> {
-    let file = read_observation(file, &limits.for_files())
+    let file = read_observation(file, &ReadOptions::default(), &limits.for_files())
         .map_err(|error| Refusal::unreadable("observation", error))?;
     let FileSummary { layout, shape, columns, min, max } = file.summary();
     let [min, max] = [min, max].map(|value| Some(value).filter(|value| value.is_finite()));
-    let warnings = file.notes.into_iter().map(Warning::from).collect();
-    Ok(ObservationSummary { layout: layout.into(), shape, columns, min, max, warnings })
+    let times = file.times();
+    let caveat = times.as_ref().and_then(|times| times.caveat.clone());
+    let warnings = file.notes.into_iter().chain(caveat).map(Warning::from).collect();
+    let times = times.map(|times| times.values);
+    Ok(ObservationSummary {
+        format: file.format.into(),
+        layout: layout.into(),
+        shape,
+        columns,
+        min,
+        max,
+        times,
+        warnings,
+    })
 }

@@ -47,7 +47,7 @@ impl Refusal {
 
     pub fn unreadable(part: &str, error: FormatError) -> Self {
         match error {
-            FormatError::Invalid(cause) => Self::file(part, cause),
+            FormatError::Invalid(cause) | FormatError::Field { detail: cause, .. } => Self::file(part, cause),
             FormatError::Limit { amount, flag, limit } => {
                 Self::limit(&format!("/{part}"), amount, flag, limit)
             }

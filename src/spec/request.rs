@@ -135,19 +135,29 @@ pub enum SideName {
 pub struct ObservationSpec {
     /// The end state's coefficients, all of them, first direction fastest.
     pub coefficients: Option<Numbers>,
-    /// One row of coordinates for each reading.
+    /// One row of coordinates for each reading, or for each column of an uploaded log.
     pub points: Option<Numbers>,
     /// One for each point, or rows × columns; with `times`, a leading axis more.
     pub values: Option<Numbers>,
     pub grid: Option<GridSpec>,
     /// Short for a grid with origin (s/2, s/2) and steps (s, 0) and (0, s).
     pub pixel_size: Option<f64>,
-    /// The time of each frame, rising.
+    /// The time of each frame, rising. If omitted, those that an upload gives.
     pub times: Option<Vec<f64>>,
     /// Which frames of an upload, counting from 0.
     pub frames: Option<Vec<usize>>,
     /// Which value column of an uploaded table.
     pub column: Option<Column>,
+    /// Which array of an uploaded `.mat`, HDF5 or `.npz` file, or which channel of a TIFF.
+    pub variable: Option<String>,
+    /// The rows and columns of a frame, for an upload that does not say.
+    pub shape: Option<[usize; 2]>,
+    /// An uploaded reading is `scale` × the stored value + `offset` (1).
+    pub scale: Option<f64>,
+    /// See `scale` (0).
+    pub offset: Option<f64>,
+    /// Replaces the one that an uploaded radiometric file stores.
+    pub emissivity: Option<f64>,
     /// One number, or one for each reading. Estimated if omitted.
     pub noise_std: Option<Numbers>,
     /// For the noise that `simulate` adds.

@@ -4,7 +4,7 @@ use super::lattice::Lattice;
 use super::readings::{add_image, add_table};
 use super::scene::{Panel, Scene};
 use super::solution::Solution;
-use crate::formats::{Choice, ColumnChoice, read_observation};
+use crate::formats::{ReadOptions, read_observation};
 use crate::linalg::point::{self, Point, rounded};
 use crate::spec::uploaded_geometry;
 use crate::spec::{Kind, Limits, Refusal};
@@ -128,28 +128,9 @@ pub fn preview_geometry(file: &[u8], limits: &Limits) -> Result<Scene, Refusal> 
 
 /// The first frame of an image, in pixels, or the first value column of a table.
 pub fn preview_observation(file: &[u8], limits: &Limits) -> Result<Scene, Refusal> {
-    let read =
-        || read_observation(file, &limits.for_files()).map_err(|e| Refusal::unreadable("observation", e));
-    let file = read()?;
-    let summary = file.summary();
-    let wants_grid = summary.layout == "grid";
-    let choice = Choice {
-        dimension: None,
-        wants_grid,
-        frames: Some(vec![0]),
-        column: None,
-        frame_count: 1,
-        values_needed: true,
-    };
-    let selected = match file.select(&choice) {
-        Ok(selected) => selected,
-        // Which column is meant is for the spec to say, and the last is surely no coordinate.
-        Err(error) => {
-            let last = summary.shape.last().map(|count| ColumnChoice::Position(count.saturating_sub(1)));
-            let selected = read()?.select(&Choice { column: last, frames: None, ..choice });
-            selected.map_err(|_| Refusal::file("observation", error.detail))?
-        }
-    };
+    let file = read_observation(file, &ReadOptions::default(), &limits.for_files());
+    let selected =
+        file.and_then(|file| file.preview()).map_err(|error| Refusal::unreadable("observation", error))?;
     let (_, rows, columns) = selected.values.dim();
     let mut scene;
     let shown = match &selected.points {

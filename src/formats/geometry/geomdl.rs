@@ -5,7 +5,9 @@ use serde::de::IgnoredAny;
 
 use super::patch::{self, check_count, check_dimensions, knot_count};
 use crate::domain::PatchData;
-use crate::formats::error::{Note, ReadLimits, Result, claimed_product, invalid};
+use crate::formats::error::{Note, Result, invalid};
+use crate::formats::json::read_json;
+use crate::formats::limits::{ReadLimits, claimed_product};
 use crate::formats::text::quoted;
 
 #[derive(Deserialize)]
@@ -48,8 +50,10 @@ struct Trims {
 }
 
 pub fn read(text: &str, limits: &ReadLimits, notes: &mut Vec<Note>) -> Result<Vec<PatchData>> {
-    let file: File =
-        serde_json::from_str(text).map_err(|cause| invalid!("not valid geomdl JSON: {cause}"))?;
+    let file: File = read_json(text.as_bytes()).map_err(|fault| {
+        let field = if fault.pointer.is_empty() { String::new() } else { format!(" at {}", fault.pointer) };
+        invalid!("not valid geomdl JSON{field}: {}", fault.detail)
+    })?;
     let shape = file.shape.ok_or_else(|| {
         invalid!(
             "this JSON has no \"shape\", so it is not a geomdl file; write it with geomdl's export_json, \
@@ -84,7 +88,9 @@ fn read_patch(entry: Entry, directions: usize) -> Result<PatchData> {
         ('v', entry.degree_v, entry.size_v, entry.knotvector_v),
         ('w', entry.degree_w, entry.size_w, entry.knotvector_w),
     ];
-    let (mut degrees, mut sizes, mut knots) = (Vec::new(), Vec::new(), Vec::new());
+    let mut degrees = Vec::new();
+    let mut sizes = Vec::new();
+    let mut knots = Vec::new();
     for (name, degree, size, vector) in stated.into_iter().take(directions) {
         let (Some(degree), Some(size), Some(vector)) = (degree, size, vector) else {
             return Err(invalid!("degree_{name}, size_{name} and knotvector_{name} are all required"));
@@ -105,8 +111,13 @@ fn read_patch(entry: Entry, directions: usize) -> Result<PatchData> {
         check_count("weights", weights.len(), points.len())?;
     }
     // geomdl runs v fastest, then u, then w.
-    let (nu, nv) = (sizes[0], sizes[1]);
-    let order = || (0..points.len()).map(|at| at / nu % nv + nv * (at % nu + nu * (at / (nu * nv))));
+    let stored_position = |at: usize| {
+        let u = at % sizes[0];
+        let v = at / sizes[0] % sizes[1];
+        let w = at / (sizes[0] * sizes[1]);
+        v + sizes[1] * (u + sizes[0] * w)
+    };
+    let order = || (0..points.len()).map(stored_position);
     Ok(PatchData {
         degrees,
         knots,

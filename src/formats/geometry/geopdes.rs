@@ -2,8 +2,16 @@
 
 use super::patch::{check_count, check_dimensions, divide_by_weights, knot_count};
 use crate::domain::PatchData;
-use crate::formats::error::{ReadLimits, Result, claimed_product, invalid};
+use crate::formats::error::{Result, invalid};
+use crate::formats::limits::{ReadLimits, claimed_product};
 use crate::formats::text::{number, numbered_lines, quoted};
+
+/// The version comment stands within this many lines.
+const PREAMBLE_LINES: usize = 20;
+/// After the dimension, an old header counts patches, interfaces and subdomains. A new one first gives the coordinates.
+const OLD_HEADER_COUNTS: usize = 3;
+/// The shortest knot vector is 0 0 1 1.
+const LEAST_KNOTS: usize = 4;
 
 /// A line that is neither blank nor a comment, with its number.
 type Line<'a> = (usize, &'a str);
@@ -37,7 +45,7 @@ pub fn read(text: &str, limits: &ReadLimits) -> Result<Vec<PatchData>> {
 }
 
 fn states_old_version(text: &str) -> bool {
-    text.lines().take(20).any(|line| line.starts_with('#') && line.contains("v.0."))
+    text.lines().take(PREAMBLE_LINES).any(|line| line.starts_with('#') && line.contains("v.0."))
 }
 
 /// The likelier reading comes first, and its fault is the one reported.
@@ -45,9 +53,14 @@ fn header_readings(line: &str, old_version: bool) -> Vec<Header> {
     let integers: Option<Vec<usize>> = line.split_whitespace().map(|token| token.parse().ok()).collect();
     let Some(&[directions, ref rest @ ..]) = integers.as_deref() else { return Vec::new() };
     let patches_at = |at: usize| rest.get(at).copied().unwrap_or(1);
-    let old =
-        (rest.len() <= 3).then(|| Header { directions, coordinates: directions, patches: patches_at(0) });
-    let new = rest.first().filter(|&&coordinates| (directions..=3).contains(&coordinates) && rest.len() <= 4);
+    let old = (rest.len() <= OLD_HEADER_COUNTS).then(|| Header {
+        directions,
+        coordinates: directions,
+        patches: patches_at(0),
+    });
+    let new = rest.first().filter(|&&coordinates| {
+        (directions..=3).contains(&coordinates) && rest.len() <= OLD_HEADER_COUNTS + 1
+    });
     let new = new.map(|&coordinates| Header { directions, coordinates, patches: patches_at(1) });
     if old_version { [old, new] } else { [new, old] }.into_iter().flatten().collect()
 }
@@ -107,13 +120,13 @@ impl<'a, I: Iterator<Item = Line<'a>> + Clone> Records<I> {
     /// never start with the same one twice in a line of four or more.
     fn check_only_topology_follows(&mut self, header: Header) -> Result<()> {
         for (index, (at, line)) in self.lines.by_ref().enumerate() {
-            let tokens: Vec<&str> = line.split_whitespace().take(4).collect();
+            let tokens: Vec<&str> = line.split_whitespace().take(LEAST_KNOTS).collect();
             let is_surplus = match is_name(line) {
                 true => tokens[0].eq_ignore_ascii_case("patch"),
                 false => {
                     line.contains('.')
-                        || (tokens.len() == 4 && tokens[0] == tokens[1])
-                        || (index == 0 && tokens.len() >= 4)
+                        || (tokens.len() == LEAST_KNOTS && tokens[0] == tokens[1])
+                        || (index == 0 && tokens.len() >= LEAST_KNOTS)
                 }
             };
             if is_surplus {

@@ -9,12 +9,13 @@ use roxmltree::{Document, Node};
 use super::patch::{self, check_count, check_dimensions, knot_count};
 use super::xml;
 use crate::domain::PatchData;
-use crate::formats::error::{FormatError, Note, ReadLimits, Result, claimed_product, invalid};
+use crate::formats::error::{FormatError, Note, Result, invalid};
+use crate::formats::limits::{ReadLimits, claimed_product};
 use crate::formats::text::{number, quoted};
 
 pub fn read(text: &str, limits: &ReadLimits, notes: &mut Vec<Note>) -> Result<Vec<PatchData>> {
     let text = xml::tidy(text, limits)?;
-    let document = Document::parse(&text).map_err(|cause| invalid!("the XML is not well formed: {cause}"))?;
+    let document = Document::parse(&text).map_err(xml::refusal)?;
     let root = document.root_element();
     for node in root.descendants() {
         match node.tag_name().name() {
@@ -96,7 +97,9 @@ fn read_patch(geometry: Node) -> Result<PatchData> {
 
     let vectors: Vec<Node> = geometry.descendants().filter(|node| node.has_tag_name("KnotVector")).collect();
     check_count("KnotVector elements", vectors.len(), directions).map_err(|error| at(geometry, error))?;
-    let (mut degrees, mut knots, mut sizes) = (Vec::new(), Vec::new(), Vec::new());
+    let mut degrees = Vec::new();
+    let mut knots = Vec::new();
+    let mut sizes = Vec::new();
     for node in vectors {
         let degree = integer(node, "degree")?;
         let vector = knot_vector(node, degree, values.len())?;
@@ -190,7 +193,8 @@ fn number_or_fraction(token: &str) -> Result<f64> {
 
 fn binary<const SIZE: usize>(text: &str, value: fn([u8; SIZE]) -> f64) -> Result<Vec<f64>> {
     let packed: String = text.split_whitespace().collect();
-    let bytes = STANDARD.decode(packed).map_err(|cause| invalid!("the base64 is damaged: {cause}"))?;
+    let bytes =
+        STANDARD.decode(packed).map_err(|_| invalid!("the base64 is damaged; save the file again"))?;
     let (items, rest) = bytes.as_chunks();
     let values: Vec<f64> = items.iter().copied().map(value).collect();
     if !rest.is_empty() || !values.iter().all(|value| value.is_finite()) {

@@ -4,15 +4,19 @@
 //! valid is for the spline layer to say.
 
 mod g2;
+mod g2_tokens;
 mod geomdl;
 mod geopdes;
 mod gismo;
 mod patch;
+mod trim;
 mod xml;
 
-use super::error::{Note, ReadLimits, Result, invalid};
+use super::error::{Note, Result, invalid};
 use super::foreign::{self, GEOMETRY_FORMATS};
-use super::{gzip, text};
+use super::limits::{Budget, ReadLimits};
+use super::source::Source;
+use super::text;
 use crate::domain::PatchData;
 
 /// The patches of a geometry file.
@@ -26,7 +30,7 @@ pub struct GeometryFile {
 
 /// Reads a geometry file, whose format is told from its content.
 pub fn read_geometry(bytes: &[u8], limits: &ReadLimits) -> Result<GeometryFile> {
-    let bytes = gzip::unwrap(bytes, limits)?;
+    let bytes = Source::of(bytes).without_gzip(&mut Budget::new(limits))?.into_bytes()?;
     // A comment may mention another format, so foreign files are looked for only after a failure.
     read_text(&bytes, limits).map_err(|error| foreign::refuse_as_geometry(&bytes).unwrap_or(error))
 }

@@ -1,6 +1,11 @@
 //! Makes XML as G+Smo's lenient parser takes it fit for a strict one, and bounds its depth.
 
-use crate::formats::error::{ReadLimits, Result, invalid};
+use crate::formats::error::{FormatError, Result, invalid};
+use crate::formats::limits::ReadLimits;
+use crate::formats::text::quoted;
+
+/// The parser compares each attribute with all those before it, and no G+Smo element has this many.
+const MOST_ATTRIBUTES: usize = 256;
 
 /// Blanks out comments, declarations and an empty doctype, and keeps every line where it is.
 ///
@@ -8,7 +13,8 @@ use crate::formats::error::{ReadLimits, Result, invalid};
 /// checked here because the parser recurses.
 pub fn tidy(text: &str, limits: &ReadLimits) -> Result<String> {
     let mut tidied = String::with_capacity(text.len());
-    let (mut rest, mut depth) = (text, 0usize);
+    let mut rest = text;
+    let mut depth = 0usize;
     while let Some(start) = rest.find('<') {
         tidied += &rest[..start];
         rest = &rest[start..];
@@ -29,13 +35,29 @@ pub fn tidy(text: &str, limits: &ReadLimits) -> Result<String> {
             depth += 1;
             limits.check_nesting(depth)?;
         }
-        // The parser compares each attribute with all those before it.
-        if !markup.starts_with("<!") && markup.matches('=').count() > 256 {
+        if !markup.starts_with("<!") && markup.matches('=').count() > MOST_ATTRIBUTES {
             return Err(invalid!("an XML element has hundreds of attributes, so this is not a G+Smo file"));
         }
         tidied += markup;
     }
     Ok(tidied + rest)
+}
+
+/// The parser's error in plain words.
+pub fn refusal(error: roxmltree::Error) -> FormatError {
+    use roxmltree::Error;
+    let line = error.pos().row;
+    let cause = match error {
+        Error::UnexpectedCloseTag(open, closed, _) => {
+            format!("line {line} closes {} while {} is open", quoted(&closed), quoted(&open))
+        }
+        Error::UnclosedRootNode | Error::UnexpectedEndOfStream => {
+            "it ends before its elements are closed".to_owned()
+        }
+        Error::NoRootNode => "it has no element".to_owned(),
+        _ => format!("check the brackets, the quotes and any & on line {line}"),
+    };
+    invalid!("the XML is not well formed: {cause}")
 }
 
 /// The length of the tag, comment or other markup that `text` starts with.

@@ -1,129 +1,110 @@
-//! Temperature readings: tables of points and grids of pixels.
+//! Temperature readings: tells a file's format from its content, and calls that format's reader.
 //!
-//! Text and workbooks both become a [`sheet::Sheet`] of cells, in which `layout` finds the data.
-//! What only the spec can settle, such as the frames and the column, waits for `select`.
+//! Every reader gives an [`ObservationFile`]. What only the rest of the spec can settle, such as the
+//! frames and the column, waits for its `select`.
 
-mod array;
-mod axes;
-mod body;
-mod cell;
-mod choice;
-mod columns;
-mod delimited;
-mod frames;
-mod grid;
-mod header;
-mod layout;
+mod archive;
+mod arrays;
+mod content;
+mod counts;
+mod flir;
+mod png;
 mod sheet;
-mod table;
 mod tiff;
-mod unlabelled;
-mod xlsx;
 
-use std::panic::{UnwindSafe, catch_unwind};
+pub use content::{
+    Choice, ColumnChoice, FileSummary, FrameChoice, ObservationFile, ReadOptions, Selected, Times, Timing,
+};
 
-pub use choice::{Choice, ChoiceError, ColumnChoice, Selected};
-use grid::Grid;
-use table::Table;
-use unlabelled::Unlabelled;
-
-use super::error::{Note, ReadLimits, Result, invalid};
-use super::foreign::{self, OBSERVATION_FORMATS};
-use super::{gzip, npy, text};
-
-/// An observation file, before the spec has chosen from it.
-#[derive(Debug)]
-pub struct ObservationFile {
-    pub notes: Vec<Note>,
-    content: Content,
-}
-
-/// How a file was understood.
-#[derive(Clone, Debug, PartialEq)]
-pub struct FileSummary {
-    /// `table` or `grid`.
-    pub layout: &'static str,
-    /// `[rows, columns]`, or `[frames, rows, columns]` for several frames of a grid.
-    pub shape: Vec<usize>,
-    /// The names in a table's header, if it has one.
-    pub columns: Vec<String>,
-    /// The range of the value cells; NaN for a table that holds only places.
-    pub min: f64,
-    pub max: f64,
-}
-
-#[derive(Debug)]
-enum Content {
-    Grid(Grid),
-    Table(Table),
-    /// Rows of numbers that may be either.
-    Unlabelled(Unlabelled),
-}
+use super::error::{Note, Result, contained};
+use super::limits::{Budget, ReadLimits};
+use super::source::Source;
+use super::{foreign, npy};
+use archive::{Tar, Zip};
 
 /// Reads an observation file, whose format is told from its content.
-pub fn read_observation(bytes: &[u8], limits: &ReadLimits) -> Result<ObservationFile> {
-    let bytes = &*gzip::unwrap(bytes, limits)?;
-    let mut file = if bytes.starts_with(npy::MAGIC) {
-        array::read(bytes, limits)?
-    } else if tiff::has_signature(bytes) {
-        contained("TIFF", || tiff::read(bytes, limits))?
-    } else if bytes.starts_with(b"PK\x03\x04") {
-        contained(".xlsx", || xlsx::read(bytes, limits))?
-    } else if let Some(refusal) = foreign::refuse_as_observation(bytes) {
-        return Err(refusal);
-    } else {
-        let text = text::decode(bytes).ok_or_else(|| {
-            invalid!("this is a binary file of an unknown kind; upload {OBSERVATION_FORMATS}")
-        })?;
-        layout::interpret(delimited::read(&text, limits)?)?
+pub fn read_observation(bytes: &[u8], options: &ReadOptions, limits: &ReadLimits) -> Result<ObservationFile> {
+    let mut file = read_file(Source::of(bytes), options, &mut Budget::new(limits), 0)?;
+    let mut ignore = |field: &str, reason: &str| {
+        let message = format!("observation.{field} has no effect: {reason}.");
+        file.notes.push(Note { code: "setting_ignored", message });
     };
-    limits.check_readings(file.reading_count())?;
-    if let Content::Unlabelled(rows) = &mut file.content {
-        rows.excess_as_grid = limits.check_readings(rows.grid.values.len()).err();
+    if options.emissivity.is_some() && !file.format.starts_with("flir") {
+        ignore("emissivity", "the file is not radiometric, so its values are taken as they are");
+    }
+    if options.variable.is_some() && !["mat", "hdf5", "npz", "tiff"].contains(&file.format) {
+        ignore("variable", "the file holds no named arrays");
     }
     Ok(file)
 }
 
-/// Turns a panic in another crate's decoder into a refusal of the file that caused it.
-fn contained<T>(format: &str, read: impl FnOnce() -> Result<T> + UnwindSafe) -> Result<T> {
-    catch_unwind(read).unwrap_or_else(|_| Err(invalid!("the {format} file is damaged; export it again")))
+/// `depth` counts the archives around this file.
+fn read_file(
+    source: Source,
+    options: &ReadOptions,
+    budget: &mut Budget,
+    depth: usize,
+) -> Result<ObservationFile> {
+    budget.limits.check_nesting(depth)?;
+    let source = source.without_gzip(budget)?;
+    read_format(source, options, budget, depth)?.fitted_to(options, budget)
 }
 
-impl ObservationFile {
-    pub fn summary(&self) -> FileSummary {
-        match &self.content {
-            Content::Grid(grid) => grid.summary(),
-            Content::Table(table) => table.summary(),
-            Content::Unlabelled(rows) => rows.summary(),
-        }
-    }
-
-    /// The readings that a spec asks for. The notes are further to those of the file.
-    pub fn select(self, choice: &Choice) -> Result<Selected, ChoiceError> {
-        match self.content {
-            Content::Grid(grid) => grid.select(choice),
-            Content::Table(table) => table.select(choice),
-            Content::Unlabelled(rows) => rows.select(choice),
-        }
-    }
-
-    fn grid(&self) -> Option<&Grid> {
-        match &self.content {
-            Content::Grid(grid) | Content::Unlabelled(Unlabelled { grid, .. }) => Some(grid),
-            Content::Table(_) => None,
-        }
-    }
-
-    fn reading_count(&self) -> usize {
-        match &self.content {
-            Content::Grid(grid) => grid.values.len(),
-            Content::Table(table) => table.reading_count(),
-            Content::Unlabelled(rows) => rows.reading_count(),
-        }
+fn read_format(
+    source: Source,
+    options: &ReadOptions,
+    budget: &mut Budget,
+    depth: usize,
+) -> Result<ObservationFile> {
+    let read_member = &|member: Source, budget: &mut Budget| read_file(member, options, budget, depth + 1);
+    let head = source.head();
+    if head.starts_with(npy::SIGNATURE) {
+        arrays::read_npy(source, options, budget)
+    } else if arrays::hdf5::has_signature(head) {
+        contained("HDF5", || arrays::hdf5::read(source, options, budget))
+    } else if arrays::mat::has_signature(head) {
+        arrays::mat::read(&source.into_bytes()?, options, budget)
+    } else if tiff::has_signature(head) {
+        contained("TIFF", || tiff::read(&source.into_bytes()?, options, budget))
+    } else if head.starts_with(png::SIGNATURE) {
+        png::read(&source.into_bytes()?, budget)
+    } else if head.starts_with(flir::RECORDING_SIGNATURE) {
+        flir::read_recording(&source.into_bytes()?, options, budget)
+    } else if head.starts_with(flir::JPEG_SIGNATURE) {
+        flir::read_jpeg(&source.into_bytes()?, options, budget)
+    } else if foreign::is_bmp(head) {
+        Err(foreign::refuse_picture(&source.into_bytes()?, "BMP"))
+    } else if Zip::has_signature(head) {
+        read_zip(&source.into_bytes()?, options, budget, read_member)
+    } else if Tar::has_signature(head) {
+        archive::read_frames(&mut Tar::open(source)?, budget, read_member)
+    } else if let Some(refusal) = foreign::refuse_as_observation(head, source.length()) {
+        Err(refusal)
+    } else if let Some(shape) = options.shape.filter(|_| counts::is_binary(head)) {
+        counts::read(source, shape, budget)
+    } else {
+        sheet::read_text(source, options, budget)
     }
 }
 
-/// The least and the greatest value that is not missing.
-fn range<'a>(values: impl IntoIterator<Item = &'a f64>) -> (f64, f64) {
-    values.into_iter().fold((f64::NAN, f64::NAN), |(min, max), &value| (min.min(value), max.max(value)))
+/// Workbooks and NumPy's archives are zip files too, and the names inside tell them apart.
+fn read_zip(
+    bytes: &[u8],
+    options: &ReadOptions,
+    budget: &mut Budget,
+    read_member: &archive::ReadMember,
+) -> Result<ObservationFile> {
+    let mut zip = Zip::open(bytes)?;
+    let names = zip.names();
+    if names.iter().any(|name| name.ends_with("workbook.xml")) {
+        // The workbook's reader unpacks what it likes, so everything is counted first.
+        (0..names.len()).try_for_each(|index| zip.member(index, budget).map(drop))?;
+        contained(".xlsx", || sheet::read_workbook(bytes, options, budget))
+    } else if let Some(refusal) = names.iter().find_map(|name| foreign::refuse_zipped(name)) {
+        Err(refusal)
+    } else if arrays::npz::is_npz(names, options) {
+        arrays::npz::read(&zip, options, budget)
+    } else {
+        archive::read_frames(&mut zip, budget, read_member)
+    }
 }

@@ -1,7 +1,7 @@
 use tiff::encoder::Compression;
 use tiff::encoder::colortype::{Gray16, Gray32Float, RGB8};
 
-use super::samples::{GRID, gzip, npy, tiff, worksheet, xlsx, zip};
+use super::samples::{GRID, gzip, jpeg, npy, png, tiff, worksheet, xlsx, zip};
 use super::*;
 
 #[test]
@@ -28,10 +28,16 @@ fn npy_types_byte_orders_and_layouts() {
         assert_eq!(read_npy_values(&npy(descriptor, "False", "(1,)", data)).unwrap().1, [value]);
     }
     let file = observation(npy("'|u1'", "True", "(2, 2, 2)", &[0, 4, 2, 6, 1, 5, 3, 7]));
-    let values = file.select(&Choice { frame_count: 2, ..PIXELS }).unwrap().values;
+    let values = file.select(&Choice { timing: Timing::Listed(2), ..PIXELS }).unwrap().values;
     assert_eq!(flat(&values), [0., 1., 2., 3., 4., 5., 6., 7.]);
     let table = observation(write_npy(&[2, 3], &[1., 2., 3., 4., 5., 6.])).select(&POINTS).unwrap();
     assert_eq!((flat(&table.points.unwrap()), flat(&table.values)), (vec![1., 2., 4., 5.], vec![3., 6.]));
+}
+
+#[test]
+fn python_2_wrote_long_integers_in_a_shape() {
+    let file = observation(npy("'|u1'", "False", "(1L, 5L)", &[1, 2, 3, 4, 5]));
+    assert_eq!(frames(file), (vec![1, 1, 5], vec![1., 2., 3., 4., 5.]));
 }
 
 #[test]
@@ -40,7 +46,7 @@ fn tiff_pages_are_frames() {
         let file =
             observation(tiff::<Gray16>(compression, &[&[1, 2, 3, 4, 5, 6], &[7, 8, 9, 10, 11, 60000]]));
         assert_eq!(file.summary().shape, [2, 2, 3]);
-        let second = file.select(&Choice { frames: Some(vec![1]), ..PIXELS }).unwrap();
+        let second = file.select(&Choice { frames: Some(FrameChoice::Listed(vec![1])), ..PIXELS }).unwrap();
         assert_eq!(flat(&second.values), [7., 8., 9., 10., 11., 60000.]);
     }
     let summary = observation(tiff::<Gray32Float>(Compression::Lzw, &[&[-1.5, f32::NAN, 2.25]])).summary();
@@ -71,13 +77,17 @@ fn claimed_sizes_and_bombs_are_refused() {
 
 #[test]
 fn other_files_are_refused_by_name() {
-    assert_refused(b"\xff\xd8\xff\xe1..FLIR\0", "radiometric FLIR JPEG");
-    assert_refused(b"\x89PNG\r\n", "colours are not temperatures");
+    assert_refused(jpeg(&[(0xe1, b"Exif\0\0FLIR Systems\0".to_vec())]), "plain colour picture");
+    assert_refused(jpeg(&[(0xe1, b"Exif\0\0DJI\0".to_vec())]), "DJI Thermal SDK");
+    assert_refused([jpeg(&[]), b"<ToFo version".to_vec()].concat(), "testo IRSoft");
+    assert_refused([&b"BM............\x28\0\0\0"[..], &[0; 5000], b"<ToFo"].concat(), "testo IRSoft");
+    assert_refused(zip(&[("Images/Main/IR.data".to_owned(), vec![0])]), "Fluke SmartView");
+    assert_refused(png(png::ColorType::Rgb, [1, 1], &[0; 6]), "colours are not temperatures");
+    assert_refused(b"\x01\0\0\0\x02\0\0\x03", "observation.shape");
     assert_refused(b"\xd0\xcf\x11\xe0\xa1\xb1", ".xls");
     assert_refused(tiff::<RGB8>(Compression::Lzw, &[&[0; 9]]), "colours are not temperatures");
     assert_refused(tiff::<Gray16>(Compression::Lzw, &[&[0; 3], &[0; 6]]), "page 1");
     assert_refused(npy("[('x', '<f8'), ('y', '<f8')]", "False", "(1,)", &[0; 16]), "records");
     assert_refused(npy("'|O'", "False", "(1,)", &[0; 8]), "not a real number");
-    assert_refused(zip(&[("a.npy".to_owned(), vec![0])]), ".npz");
     assert_refused("[[1, 2, 3],\n[4, 5, 6]]", "JSON");
 }

@@ -1,7 +1,7 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
-use super::samples::{G2, GEOMDL, GEOPDES, GISMO, gzip, utf16};
+use super::samples::{G2, GEOMDL, GEOPDES, GISMO, TRIMMED_G2, gzip, utf16};
 use super::*;
 use crate::domain::PatchData;
 
@@ -113,5 +113,15 @@ fn refusals_name_their_cause() {
     for (file, words) in cases {
         let message = read_geometry(file.as_bytes(), &LIMITS).unwrap_err().to_string();
         assert!(message.contains(words), "{words:?} is not in {message:?}");
+    }
+}
+
+#[test]
+fn a_g2_loop_that_trims_nothing_off_is_no_trim() {
+    assert_eq!(patches(&format!("{TRIMMED_G2}{G2}")), [strip(), strip()]);
+    let cut_corner = TRIMMED_G2.replace("0 0\n1 0\n1 1\n", "0 0\n0.9 0.1\n1 1\n");
+    let with_hole = TRIMMED_G2.replace("1\n3 1e-6", "2\n3 1e-6");
+    for file in [cut_corner, with_hole] {
+        assert!(read_geometry(file.as_bytes(), &LIMITS).unwrap_err().to_string().contains("trimmed"));
     }
 }

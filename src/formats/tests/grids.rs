@@ -106,13 +106,13 @@ fn frames_are_told_by_labels_titles_sizes_or_blank_lines() {
     for text in [FLIR.to_owned(), frames("Frame 2\n"), frames("\n"), format!("5,2\n{}", frames(""))] {
         let file = observation(&text);
         assert_eq!(file.summary().shape, [2, 2, 5], "{text}");
-        let second = file.select(&Choice { frames: Some(vec![1]), ..PIXELS }).unwrap();
+        let second = file.select(&Choice { frames: Some(FrameChoice::Listed(vec![1])), ..PIXELS }).unwrap();
         assert_eq!(flat(&second.values), [11.5, 12., 13., 14., 15., 16., 17., 18., 19., 20.]);
     }
-    let field = |choice: Choice| observation(FLIR).select(&choice).unwrap_err().field;
+    let field = |choice: Choice| field_at_fault(observation(FLIR).select(&choice));
     assert_eq!(field(PIXELS), "frames");
-    assert_eq!(field(Choice { frames: Some(vec![2]), ..PIXELS }), "frames");
-    assert_eq!(field(Choice { frame_count: 3, ..PIXELS }), "times");
+    assert_eq!(field(Choice { frames: Some(FrameChoice::Listed(vec![2])), ..PIXELS }), "frames");
+    assert_eq!(field(Choice { timing: Timing::Listed(3), ..PIXELS }), "times");
     assert_eq!(field(POINTS), "pixel_size");
 }
 
@@ -135,5 +135,6 @@ fn damage_and_doubt_are_refused_with_their_line() {
 #[test]
 fn the_limit_on_readings_holds_for_grids_that_could_be_tables() {
     assert_refused(GRID.repeat(1700), "max-readings");
-    assert!(observation(GRID.repeat(700)).select(&PIXELS).unwrap_err().detail.contains("max-readings"));
+    let as_grid = observation(GRID.repeat(700)).select(&PIXELS);
+    assert!(matches!(as_grid, Err(FormatError::Limit { flag: "max-readings", .. })));
 }

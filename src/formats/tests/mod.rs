@@ -1,12 +1,21 @@
 //! The readers, on small files written here in the layouts of real exports.
 
+mod archives;
+mod arrays;
 mod binary;
+mod flir;
 mod fuzz;
 mod geometry;
 mod grids;
+mod images;
+mod json;
+mod limits;
+mod logs;
 mod samples;
 mod tables;
 
+use super::error::Result;
+use super::observation::ObservationFile;
 use super::*;
 
 const LIMITS: ReadLimits =
@@ -17,7 +26,7 @@ const POINTS: Choice = Choice {
     wants_grid: false,
     frames: None,
     column: None,
-    frame_count: 1,
+    timing: Timing::Listed(1),
     values_needed: true,
 };
 
@@ -26,23 +35,79 @@ const PIXELS: Choice = Choice {
     wants_grid: true,
     frames: None,
     column: None,
-    frame_count: 1,
+    timing: Timing::Listed(1),
     values_needed: true,
 };
 
+const NO_OPTIONS: ReadOptions = ReadOptions { variable: None, shape: None, sensors: None, emissivity: None };
+
+fn shaped(rows: usize, columns: usize) -> ReadOptions {
+    ReadOptions { shape: Some([rows, columns]), ..NO_OPTIONS }
+}
+
+fn sensors(count: usize) -> ReadOptions {
+    ReadOptions { sensors: Some(count), ..NO_OPTIONS }
+}
+
+fn variable(name: &str) -> ReadOptions {
+    ReadOptions { variable: Some(name.to_owned()), ..NO_OPTIONS }
+}
+
+fn try_read(file: impl AsRef<[u8]>, options: &ReadOptions) -> Result<ObservationFile> {
+    read_observation(file.as_ref(), options, &LIMITS)
+}
+
 #[track_caller]
-fn observation(file: impl AsRef<[u8]>) -> super::observation::ObservationFile {
-    let file = file.as_ref();
-    read_observation(file, &LIMITS)
-        .unwrap_or_else(|error| panic!("{error}\n{}", String::from_utf8_lossy(file)))
+fn read(file: impl AsRef<[u8]>, options: &ReadOptions) -> ObservationFile {
+    match try_read(&file, options) {
+        Ok(file) => file,
+        Err(error) => panic!("{error}\n{}", String::from_utf8_lossy(file.as_ref())),
+    }
+}
+
+#[track_caller]
+fn observation(file: impl AsRef<[u8]>) -> ObservationFile {
+    read(file, &NO_OPTIONS)
+}
+
+/// The shape and the values of all the frames of an image.
+#[track_caller]
+fn frames(file: ObservationFile) -> (Vec<usize>, Vec<f64>) {
+    let values = file.select(&Choice { timing: Timing::Rate, ..PIXELS }).unwrap().values;
+    assert!(values.is_standard_layout());
+    (values.shape().to_vec(), flat(&values))
+}
+
+fn times(file: &ObservationFile) -> Option<Vec<f64>> {
+    file.times().map(|times| times.values)
 }
 
 fn flat<'a>(values: impl IntoIterator<Item = &'a f64>) -> Vec<f64> {
     values.into_iter().copied().collect()
 }
 
+/// The field of the spec that a refusal blames, or "" for the file.
+#[track_caller]
+fn field_at_fault<T: std::fmt::Debug>(outcome: Result<T>) -> &'static str {
+    if let FormatError::Field { field, .. } = outcome.unwrap_err() { field } else { "" }
+}
+
 #[track_caller]
 fn assert_refused(file: impl AsRef<[u8]>, words: &str) {
-    let message = read_observation(file.as_ref(), &LIMITS).unwrap_err().to_string();
+    assert_refused_with(file, &NO_OPTIONS, words);
+}
+
+#[track_caller]
+fn assert_refused_with(file: impl AsRef<[u8]>, options: &ReadOptions, words: &str) {
+    let message = try_read(file, options).unwrap_err().to_string();
     assert!(message.contains(words), "{words:?} is not in {message:?}");
+}
+
+#[track_caller]
+fn assert_noted(file: &ObservationFile, words: &str) {
+    assert!(
+        file.notes.iter().any(|note| note.message.contains(words)),
+        "{words:?} is not in {:?}",
+        file.notes
+    );
 }

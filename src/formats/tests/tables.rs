@@ -54,13 +54,19 @@ fn the_summary_counts_coordinates_but_leaves_them_out_of_the_range() {
 #[test]
 fn comsol_columns_are_frames_of_each_quantity() {
     assert_eq!(observation(COMSOL).summary().columns[2..4], ["T (K) @ t=0", "p (Pa) @ t=0"]);
-    assert_eq!(select(COMSOL, Choice { frame_count: 2, ..POINTS }).1, [300., 301., 310., 311.]);
-    assert_eq!(select(COMSOL, Choice { frames: Some(vec![1]), ..POINTS }).1, [310., 311.]);
+    assert_eq!(select(COMSOL, Choice { timing: Timing::Listed(2), ..POINTS }).1, [300., 301., 310., 311.]);
+    assert_eq!(
+        select(COMSOL, Choice { frames: Some(FrameChoice::Listed(vec![1])), ..POINTS }).1,
+        [310., 311.]
+    );
     let named = |name: &str| Some(ColumnChoice::Name(name.to_owned()));
-    assert_eq!(select(COMSOL, Choice { column: named("P"), frame_count: 2, ..POINTS }).1, [7., 9., 8., 6.]);
+    assert_eq!(
+        select(COMSOL, Choice { column: named("P"), timing: Timing::Listed(2), ..POINTS }).1,
+        [7., 9., 8., 6.]
+    );
     assert_eq!(select(COMSOL, Choice { column: named("T (K) @ t=0.5"), ..POINTS }).1, [310., 311.]);
     assert_eq!(select(COMSOL, Choice { column: Some(ColumnChoice::Position(3)), ..POINTS }).1, [7., 9.]);
-    let field = |choice: Choice| observation(COMSOL).select(&choice).unwrap_err().field;
+    let field = |choice: Choice| field_at_fault(observation(COMSOL).select(&choice));
     assert_eq!(field(POINTS), "frames");
     assert_eq!(field(Choice { column: named("X"), ..POINTS }), "column");
     assert_eq!(field(PIXELS), "pixel_size");
@@ -71,7 +77,7 @@ fn comsol_columns_are_frames_of_each_quantity() {
 fn a_time_column_sorts_recurring_points_into_frames() {
     let file = "t,x,y,T\n2,0,0,12\n2,1,0,13\n1,1,0,11\n1,0,0,10\n";
     assert_eq!(
-        select(file, Choice { frame_count: 2, ..POINTS }),
+        select(file, Choice { timing: Timing::Listed(2), ..POINTS }),
         (vec![0., 0., 1., 0.], vec![10., 11., 12., 13.])
     );
     let scan = observation("time,x,y,T\n1,0,0,10\n2,1,0,11\n").select(&POINTS).unwrap();
@@ -83,8 +89,8 @@ fn the_spec_settles_what_headerless_columns_are() {
     let file = "0.5,1.5,7,20\n2.5,3.5,8,21\n";
     let flat_part = Choice { dimension: Some(2), ..POINTS };
     assert_eq!(select(file, POINTS), (vec![0.5, 1.5, 7., 2.5, 3.5, 8.], vec![20., 21.]));
-    assert_eq!(select(file, Choice { frame_count: 2, ..flat_part.clone() }).1, [7., 8., 20., 21.]);
-    assert_eq!(observation(file).select(&flat_part).unwrap_err().field, "column");
+    assert_eq!(select(file, Choice { timing: Timing::Listed(2), ..flat_part.clone() }).1, [7., 8., 20., 21.]);
+    assert_eq!(field_at_fault(observation(file).select(&flat_part)), "column");
     assert_eq!(select(&file.replace(",8,", ",7,"), flat_part).1, [20., 21.]);
     assert_eq!(observation(file).select(&PIXELS).unwrap().values.dim(), (1, 2, 4));
     let places = Choice { dimension: Some(3), values_needed: false, ..POINTS };
@@ -99,7 +105,7 @@ fn a_missing_value_keeps_its_row() {
 
 #[test]
 fn doubtful_tables_are_refused() {
-    assert_eq!(observation(table("x,y,a,b", "x,y,T,1")).select(&POINTS).unwrap_err().field, "column");
+    assert_eq!(field_at_fault(observation(table("x,y,a,b", "x,y,T,1")).select(&POINTS)), "column");
     assert_refused("x,y,T\n0,1,20\n2,,21\n", "line 3: the coordinate \"y\" is missing");
     assert_refused("x,y,T\n0,1,20\n2,3,warm\n4,5,21\n", "line 3, cell 3");
     assert_refused("x,y,T\n0,1,20\n2,3\n4,5,21\n", "line 3 has 2 cell(s)");

@@ -42,9 +42,10 @@ pub fn prepare(inputs: &Inputs, limits: &Limits) -> Result<Problem, Refusal> {
     );
 
     let given = geometry::given(&spec.geometry, &mut context)?;
-    let times = spec.observation.times.clone();
+    let has_end_time = spec.model.end_time.is_some();
     let (geometry, measurement) =
-        observation::check(std::mem::take(&mut spec.observation), given, &mut context)?;
+        observation::check(&mut spec.observation, given, has_end_time, &mut context)?;
+    let times = spec.observation.times.take();
     let model = model::check(&spec.model, times, &geometry, &solver, &mut context)?;
     let meshing = discretization::check(&spec.discretization, &geometry, &mut context)?;
     let task = match spec.kind {

@@ -6,45 +6,31 @@ use serde_json::json;
 use super::Context;
 use super::image::{covered_plate, grid, image_size, in_part};
 use super::ranges::{LARGEST, check_entries, is_moderate};
-use super::upload::{selected, take_upload};
+use super::upload::{Reader, Setting};
 use crate::domain::Geometry;
-use crate::formats::{Choice, ColumnChoice, Selected};
+use crate::formats::Selected;
 use crate::linalg::point::{self, Point};
 use crate::report::Warning;
-use crate::spec::{Column, Numbers, ObservationSpec};
 use crate::spec::{Kind, Refusal};
 use crate::spec::{Measurement, Points, Sites};
+use crate::spec::{Numbers, ObservationSpec};
 
 /// The measurement, and the geometry: the one given, or the plate that an image covers.
+///
+/// It leaves the frames' times in the spec, where they come from an upload.
 pub(super) fn check(
-    mut spec: ObservationSpec,
+    spec: &mut ObservationSpec,
     geometry: Option<Geometry>,
+    has_end_time: bool,
     context: &mut Context<'_>,
 ) -> Result<(Geometry, Measurement), Refusal> {
-    let grid = grid(&spec, geometry.as_ref())?;
-    let frames = spec.times.as_ref().map_or(1, Vec::len);
+    let grid = grid(spec, geometry.as_ref())?;
     context.settings["observation"] =
         json!({"grid": grid, "times": spec.times, "frames": spec.frames, "column": spec.column});
-    let choice = Choice {
-        dimension: geometry.as_ref().map(Geometry::dimension),
-        wants_grid: grid.is_some(),
-        frames: spec.frames.clone(),
-        column: spec.column.clone().map(|column| match column {
-            Column::Position(position) => ColumnChoice::Position(position),
-            Column::Name(name) => ColumnChoice::Name(name),
-        }),
-        frame_count: frames,
-        values_needed: context.kind == Kind::Reconstruct,
-    };
-    if let Some(file) = &context.inputs.observation {
-        take_upload(&mut spec, selected(file, "observation", &choice, context)?)?;
-    } else if spec.frames.is_some() || spec.column.is_some() {
-        let field = if spec.frames.is_some() { "frames" } else { "column" };
-        return Err(Refusal::spec(
-            format!("/observation/{field}"),
-            "chooses from an uploaded observation, and there is none",
-        ));
-    }
+    let dimension = geometry.as_ref().map(Geometry::dimension);
+    let reader = Reader::new(spec, Setting { dimension, is_image: grid.is_some(), has_end_time }, context)?;
+    reader.take_observation(spec, context)?;
+    let frames = spec.times.as_ref().map_or(1, Vec::len);
     let no_geometry = || {
         Refusal::spec(
             "/geometry",
@@ -150,13 +136,14 @@ pub(super) fn check(
         .inputs
         .background
         .as_deref()
-        .map(|file| background(file, choice, &geometry, &sites, context))
+        .map(|file| background(file, &reader, &geometry, &sites, context))
         .transpose()?;
     for frame in values.chunks_mut(count.max(1)) {
         frame.iter_mut().zip(background.iter().flatten()).for_each(|(value, before)| *value -= before);
     }
     check_usable(&sites, &values, &geometry, pointer, context)?;
-    let noise = spec.noise_std.map(|noise| noise_levels(noise, &shape, &values, context.kind)).transpose()?;
+    let noise =
+        spec.noise_std.take().map(|noise| noise_levels(noise, &shape, &values, context.kind)).transpose()?;
     let echo = &mut context.settings["observation"];
     echo["noise_std"] = noise.as_deref().map_or(json!(null), |noise| {
         if let [one] = noise { json!(one) } else { json!("one for each reading") }
@@ -217,7 +204,7 @@ fn located(geometry: &Geometry, positions: Vec<Point>, grid: Option<[usize; 2]>,
 
 fn background(
     file: &[u8],
-    choice: Choice,
+    reader: &Reader,
     geometry: &Geometry,
     sites: &Sites,
     context: &mut Context<'_>,
@@ -225,8 +212,7 @@ fn background(
     let (Sites::Points(own), Kind::Reconstruct) = (sites, context.kind) else {
         return Err(Refusal::file("background", "a background belongs to a measured table or image"));
     };
-    let Selected { points, values, .. } =
-        selected(file, "background", &Choice { frames: None, frame_count: 1, ..choice }, context)?;
+    let Selected { points, values, .. } = reader.background(file, context)?;
     let (found, wanted) =
         ([values.shape()[1], values.shape()[2]], own.grid.unwrap_or([own.positions.len(), 1]));
     if found != wanted {

@@ -40,9 +40,39 @@ impl Faults {
         }
     }
 
+    fn times(&mut self, times: &[f64]) {
+        self.require(
+            (1..=10_000).contains(&times.len()),
+            "/observation/times",
+            "must have between 1 and 10000 entries",
+        );
+        let bad = times.iter().position(|time| !(1.0 / LARGEST..=LARGEST).contains(time));
+        bad.into_iter().for_each(|k| self.positive(format!("/observation/times/{k}"), Some(times[k])));
+        self.require(
+            times.windows(2).all(|pair| pair[1] > pair[0] * (1.0 + 1e-9)),
+            "/observation/times",
+            "must rise from each frame to the next",
+        );
+    }
+
+    fn into_result(self) -> Result<(), Refusal> {
+        if self.0.is_empty() {
+            Ok(())
+        } else {
+            Err(Refusal { kind: RefusalKind::InvalidSpec, faults: self.0 })
+        }
+    }
+
     fn counted(&mut self, pointer: &str, value: Option<usize>, most: f64) {
         self.within(pointer, value.map(|count| count as f64), 1.0..=most);
     }
+}
+
+/// For times that come from a file.
+pub fn check_times(times: &[f64]) -> Result<(), Refusal> {
+    let mut faults = Faults::default();
+    faults.times(times);
+    faults.into_result()
 }
 
 pub fn check(spec: &Spec) -> Result<(), Refusal> {
@@ -81,18 +111,7 @@ pub fn check(spec: &Spec) -> Result<(), Refusal> {
 
     faults.positive("/observation/pixel_size", spec.observation.pixel_size);
     if let Some(times) = &spec.observation.times {
-        faults.require(
-            (1..=10_000).contains(&times.len()),
-            "/observation/times",
-            "must have between 1 and 10000 entries",
-        );
-        let bad = times.iter().position(|time| !(1.0 / LARGEST..=LARGEST).contains(time));
-        bad.into_iter().for_each(|k| faults.positive(format!("/observation/times/{k}"), Some(times[k])));
-        faults.require(
-            times.windows(2).all(|pair| pair[1] > pair[0] * (1.0 + 1e-9)),
-            "/observation/times",
-            "must rise from each frame to the next",
-        );
+        faults.times(times);
     }
 
     if let Some(prior) = &spec.prior {
@@ -120,11 +139,7 @@ pub fn check(spec: &Spec) -> Result<(), Refusal> {
             faults.within(format!("/solver/{name}"), tolerance, 1.0 / LARGEST..=1.0);
         }
     }
-    if faults.0.is_empty() {
-        Ok(())
-    } else {
-        Err(Refusal { kind: RefusalKind::InvalidSpec, faults: faults.0 })
-    }
+    faults.into_result()
 }
 
 /// Refuses an array with an entry that is not `wanted`, and names its position.
