@@ -6,7 +6,10 @@ use std::time::Duration;
 
 use async_compression::tokio::bufread::GzipDecoder;
 use axum::body::{Body, Bytes, HttpBody};
-use axum::http::{HeaderMap, HeaderName, header};
+use axum::extract::Request;
+use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
+use axum::middleware::Next;
+use axum::response::Response;
 use futures_util::stream::{self, BoxStream};
 use futures_util::{StreamExt, TryStreamExt};
 use parking_lot::Mutex;
@@ -74,6 +77,16 @@ impl Meter {
         reading.unwritten += chunk.len();
         Ok(Some(chunk))
     }
+}
+
+/// Tells a client whose body was refused for its coding which one would do, as RFC 9110 asks.
+pub async fn advise_coding(request: Request, next: Next) -> Response {
+    let is_unknown = is_gzip(request.headers()).is_err();
+    let mut response = next.run(request).await;
+    if is_unknown && response.status() == StatusCode::UNSUPPORTED_MEDIA_TYPE {
+        response.headers_mut().insert(header::ACCEPT_ENCODING, HeaderValue::from_static("gzip"));
+    }
+    response
 }
 
 /// Any coding but one layer of gzip is refused, because its bytes would be taken for a damaged file.

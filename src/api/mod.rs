@@ -26,7 +26,7 @@ use std::time::Duration;
 use axum::Router;
 use axum::extract::DefaultBodyLimit;
 use axum::http::{HeaderName, HeaderValue, header};
-use axum::middleware::from_fn_with_state;
+use axum::middleware::{from_fn, from_fn_with_state};
 use tokio::sync::{Mutex, Semaphore};
 use tokio_util::sync::CancellationToken;
 use tower_http::catch_panic::CatchPanicLayer;
@@ -141,6 +141,7 @@ fn router(app: &Arc<App>) -> Router {
         .method_not_allowed_fallback(problem::no_such_method)
         // `body::Meter` applies the limit, and names it.
         .layer(DefaultBodyLimit::disable())
+        .layer(from_fn(body::advise_coding))
         .layer(CatchPanicLayer::custom(problem::panicked))
         .layer(from_fn_with_state(app.clone(), access::guard));
     (app.settings.access.cors().into_iter().fold(guarded, Router::layer))

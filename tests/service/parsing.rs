@@ -156,6 +156,7 @@ async fn a_body_in_another_coding_or_past_a_limit_is_refused() {
         for coding in ["br", "gzip, gzip"] {
             expect_problem(post(coding, &packed), 415, "unsupported_media_type").await;
         }
+        assert_eq!(server.expect(post("br", &packed), 415).await.headers()["accept-encoding"], "gzip");
         for damaged in [b"{}", &packed[..packed.len() - 4]] {
             expect_problem(post("gzip", damaged), 400, "bad_request").await;
         }
