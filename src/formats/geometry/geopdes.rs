@@ -8,7 +8,8 @@ use crate::formats::text::{number, numbered_lines, quoted};
 
 /// The version comment stands within this many lines.
 const PREAMBLE_LINES: usize = 20;
-/// After the dimension, an old header counts patches, interfaces and subdomains. A new one first gives the coordinates.
+/// After the dimension, an old header counts patches, interfaces and subdomains. A new one first gives
+/// the coordinates.
 const OLD_HEADER_COUNTS: usize = 3;
 /// The shortest knot vector is 0 0 1 1.
 const LEAST_KNOTS: usize = 4;

@@ -47,12 +47,10 @@ pub fn read_json<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, JsonFault> {
         let place = format!(" at line {} column {}", error.line(), error.column());
         let message = error.to_string();
         let (field, cause) = values::explain(message.strip_suffix(&place).unwrap_or(&message));
+        let line =
+            if text.trim().contains('\n') { format!(" (line {})", error.line()) } else { String::new() };
         let pointer = field.map_or(pointer.clone(), |field| format!("{pointer}/{}", escaped(field)));
-        JsonFault {
-            is_malformed: false,
-            pointer,
-            detail: format!("{} (line {})", shortened(&cause), error.line()),
-        }
+        JsonFault { is_malformed: false, pointer, detail: shortened(&cause) + &line }
     })
 }
 

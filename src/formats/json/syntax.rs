@@ -73,6 +73,8 @@ fn cause(before: &str, after: &str, complaint: &str) -> String {
         format!("a comma or the right closing bracket is missing before {shown}; a number takes no unit")
     } else if word.starts_with(|c: char| c.is_ascii_digit() || ".+-".contains(c)) {
         format!("{} is not a number as JSON writes it, such as 0.5, -3 or 1e-4", quoted(&word))
+    } else if ["nan", "inf", "infinity", "none"].contains(&word.to_lowercase().as_str()) {
+        format!("JSON has no {word}; write a number, or null for a missing reading")
     } else if !word.is_empty() {
         format!("{} needs double quotes; only numbers, true, false and null go without", quoted(&word))
     } else {

@@ -33,8 +33,8 @@ pub fn read(mut source: Source, [rows, columns]: [usize; 2], budget: &Budget) ->
     if !length.is_multiple_of(frame_bytes) {
         return Err(bad_field!(
             "shape",
-            "a frame of {rows} × {columns} raw 16-bit values takes {frame_bytes} bytes, but the file has {length}; \
-             correct the shape, or remove the file's header"
+            "a frame of {rows} × {columns} raw 16-bit values takes {frame_bytes} bytes, but the \
+             file has {length}; correct the shape, or remove the file's header"
         ));
     }
     let count = length / usual.size();

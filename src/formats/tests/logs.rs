@@ -36,6 +36,8 @@ fn a_thermocouple_log_gives_its_sensors_and_its_times() {
         ("", "S,R"),
         ("t,a,b,c", "S,R"),
         ("time,1,2,3", "S,R"),
+        ("Time,A,B,C\ns,-,-,-", "S,R"),
+        ("Time,A,B,C", "S s,R"),
         ("Logger 7\nRate,2,Hz\n\nA,B,C,Zeit\n°C,°C,°C,s", "R,S"),
         ("# time T1 T2 T3", "S,R"),
         ("Time,T1,T2,T3,Humidity,Status", "S,R,40,ok"),
@@ -49,6 +51,33 @@ fn a_thermocouple_log_gives_its_sensors_and_its_times() {
     }
     assert_is_the_log(log("", "S,R", ["1,0.5", "2,1", "3,2.5"]), [0.5, 1.0, 2.5]);
     assert_is_the_log(log("time,A,B,C", "S,R", ["1700000000", "1700000001", "1700000003"]), [0., 1., 3.]);
+}
+
+#[test]
+fn a_row_without_a_time_is_no_reading() {
+    let text = log("time,A,B,C\n,-,-,-", "S,R", ["10:00:00", "10:00:01", "10:00:03"]);
+    let with_total = format!("{text}\nTotal,63.5,64.5,56.5");
+    assert_noted(&read(&with_total, &sensors(3)), "line 6 and what follows");
+    assert_is_the_log(with_total, [0., 1., 3.]);
+    assert_refused_with(text.replace("10:00:01", "pause"), &sensors(3), "line 4: \"pause\" is not a date");
+    assert_eq!(observation("id,x,y,T\nA,0,1,20\nB,2,3,21\nMean,1,2,20.5").summary().shape, [2, 4]);
+}
+
+#[test]
+fn a_spreadsheets_day_numbers_are_dates_and_seconds_since_midnight_are_not() {
+    let times = |stamps| log("time,A,B,C", "S,R", stamps);
+    assert_is_the_log(times(["46146.9999884259", "46147", "46147.0000231481"]), [0., 1., 3.]);
+    assert_is_the_log(times(["46146.01", "46146.02", "46146.03"]), [46146.01, 46146.02, 46146.03]);
+}
+
+#[test]
+fn a_smooth_image_keeps_its_first_column() {
+    let pixel =
+        |row: usize, column: usize| 20.0 + 0.5 * row as f64 + 0.4 * (column * usize::from(row == 5)) as f64;
+    let line = |row| {
+        (0..12).map(|column| format!("{:.1},", pixel(row, column) + 0.1 * column as f64)).collect::<String>()
+    };
+    assert_eq!(observation((0..10).map(line).collect::<Vec<_>>().join("\n")).summary().shape, [10, 12]);
 }
 
 #[test]

@@ -113,7 +113,8 @@ fn join_grids(members: Vec<Member>) -> Result<Grid> {
     let others = listed(others.map(|(name, _)| quoted(name)));
     if !others.is_empty() {
         return Err(invalid!(
-            "several files must be all images or all tables of points, and {others} are no images; a log must be one file"
+            "several files must be all images or all tables of points, and {others} are no images; \
+             a log must be one file"
         ));
     }
     let grids: Vec<(&String, &Grid)> =
@@ -123,7 +124,8 @@ fn join_grids(members: Vec<Member>) -> Result<Grid> {
     if let Some((name, grid)) = grids.iter().find(|(_, grid)| grid.frame_shape() != [rows, columns]) {
         let [own_rows, own_columns] = grid.frame_shape();
         return Err(invalid!(
-            "{} has {own_rows} × {own_columns} pixels, but {} has {rows} × {columns}; give only frames of one size",
+            "{} has {own_rows} × {own_columns} pixels, but {} has {rows} × {columns}; give only \
+             frames of one size",
             quoted(name),
             quoted(first_name)
         ));

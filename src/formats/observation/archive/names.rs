@@ -95,7 +95,8 @@ pub fn doubts(names: &[String], chosen: &[usize]) -> Vec<Note> {
         )));
     } else if decimals.is_some_and(|decimals| !decimals.is_sorted()) {
         notes.push(Note::assumed(format!(
-            "the frames are in the order {}, which is not that of their decimal numbers; give every name as many decimals",
+            "the frames are in the order {}, which is not that of their decimal numbers; give every \
+             name as many decimals",
             order()
         )));
     }

@@ -46,7 +46,8 @@ pub fn read<C: Container>(
     Ok(file)
 }
 
-/// A vector that is named as times and is as long as the first or the last axis. The nearest in the file wins.
+/// A vector that is named as times and is as long as the first or the last axis. The nearest in the
+/// file wins.
 fn find_times<C: Container>(
     container: &mut C,
     entries: &[Entry<C::Handle>],
@@ -57,7 +58,8 @@ fn find_times<C: Container>(
     let axes = layout.long_axes();
     let holds_times = |entry: &&Entry<C::Handle>| {
         let name = last_step(&entry.name);
-        let fits = matches!(entry.layout.long_axes()[..], [length] if [axes.first(), axes.last()].contains(&Some(&length)));
+        let is_an_end = |length: usize| [axes.first(), axes.last()].contains(&Some(&length));
+        let fits = matches!(entry.layout.long_axes()[..], [length] if is_an_end(length));
         fits && entry.layout.count() > 0 && (name == "t" || roles(&[name.to_owned()]) == [Role::Time])
     };
     let path = &variable.parts[0].name;

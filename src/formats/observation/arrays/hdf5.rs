@@ -137,14 +137,12 @@ impl<const IS_MATLAB: bool> Container for Datasets<IS_MATLAB> {
 
     fn load(&mut self, entry: &Entry<Handle>, values: &mut Vec<f64>, budget: &mut Budget) -> Result<()> {
         let (dataset, element) = &entry.handle;
-        if let Some(chunk) = dataset.chunks() {
-            // A chunk is unpacked whole, even where it overhangs the array.
-            let covered = |(size, chunk): (usize, u32)| {
-                size.div_ceil(chunk.max(1) as usize).saturating_mul(chunk as usize)
-            };
-            let sizes: Vec<usize> = shape_of(dataset).into_iter().zip(chunk).map(covered).collect();
-            budget.spend_bytes(claimed_product(&sizes).saturating_mul(element.size()))?;
+        // A chunk is unpacked whole, even where it overhangs the array. What was never written is filled in.
+        let mut sizes = shape_of(dataset);
+        for (size, chunk) in sizes.iter_mut().zip(dataset.chunks().unwrap_or_default()) {
+            *size = size.checked_next_multiple_of(chunk as usize).unwrap_or(usize::MAX);
         }
+        budget.spend_bytes(claimed_product(&sizes).saturating_mul(element.size()))?;
         let start = values.len();
         if matches!(dataset.dtype(), Datatype::FloatingPoint { size: 8, .. }) {
             // Doubles need no widening, and so no copy.
@@ -194,11 +192,13 @@ fn refusal(error: Error) -> FormatError {
         Error::Context { source, .. } => refusal(*source),
         Error::UnsupportedFilter(_) => {
             invalid!(
-                "the HDF5 array has a compression that needs a plug-in, such as LZF; save it plain or with gzip"
+                "the HDF5 array has a compression that needs a plug-in, such as LZF; save it plain \
+                 or with gzip"
             )
         }
         _ => invalid!(
-            "the HDF5 file is damaged, or it needs other files, as virtual datasets do; save the array in a new file"
+            "the HDF5 file is damaged, or it needs other files, as virtual datasets do; save the \
+             array in a new file"
         ),
     }
 }

@@ -104,13 +104,16 @@ fn only_candidate<Handle>(entries: &[Entry<Handle>]) -> Result<Variable<'_, Hand
     if candidates.len() > 1 {
         return Err(bad_field!(
             "variable",
-            "any of the arrays {} could be the temperatures; name one in observation.variable, or one for each \
-             frame with a pattern such as \"frame_*\"",
+            "any of the arrays {} could be the temperatures; name one in observation.variable, or \
+             one for each frame with a pattern such as \"frame_*\"",
             listed(candidates.iter().map(Variable::describe))
         ));
     }
     candidates.pop().ok_or_else(|| {
-        invalid!("the file holds no matrix of real numbers; save the temperatures as a plain array, not a table or an object")
+        invalid!(
+            "the file holds no matrix of real numbers; save the temperatures as a plain array, \
+             not a table or an object"
+        )
     })
 }
 

@@ -66,7 +66,7 @@ const TIME_WORDS: &[&str] = &[
     "datetime",
 ];
 const COUNTER_WORDS: &[&str] = &["frame", "timestep"];
-const TIME_UNITS: &[&str] = &["s", "ms", "us", "µs", "sec", "min", "h"];
+pub const TIME_UNITS: &[&str] = &["s", "ms", "us", "µs", "sec", "min", "h"];
 const ID_WORDS: &[&str] = &[
     "id",
     "index",

@@ -37,8 +37,8 @@ pub fn frames_on_lines(grid: ArrayView2<f64>) -> Option<Note> {
     let (shape, sensor) = sensor_with(columns)?;
     (rows.max(columns) > MOST_ELONGATION * rows.min(columns)).then(|| {
         Note::assumed(format!(
-            "the file was read as one image of {rows} × {columns} pixels; if each line is a frame of {sensor}, \
-             give observation.shape as {shape:?}"
+            "the file was read as one image of {rows} × {columns} pixels; if each line is a frame \
+             of {sensor}, give observation.shape as {shape:?}"
         ))
     })
 }
@@ -84,25 +84,42 @@ fn correlation(grid: ArrayView2<f64>, shift: usize) -> f64 {
     covariance / (upper_variance * lower_variance).sqrt()
 }
 
-/// Whether the first column is a time or a position beside columns of readings.
-pub fn starts_with_coordinate(cells: ArrayView2<f64>) -> bool {
-    if cells.nrows() < LEAST_TELLING_LENGTH || cells.ncols() < 3 || !is_rising(cells.column(0)) {
+/// Whether the first column goes on evenly, as a time or a position does, and the second does not.
+pub fn starts_evenly(cells: ArrayView2<f64>) -> bool {
+    if !has_rising_first_column(cells) {
         return false;
     }
+    let next = cells.column(1);
+    is_evenly_spaced(cells.column(0)) && !is_evenly_spaced(next) && next.iter().any(|&value| value != next[0])
+}
+
+/// Whether the first column rises, and is too far from the second to be a part of the same image.
+pub fn starts_with_coordinate(cells: ArrayView2<f64>) -> bool {
     let distance = |left: usize| {
         let gaps = cells.rows().into_iter().map(|row| (row[left] - row[left + 1]).abs());
         gaps.filter(|gap| !gap.is_nan()).sum::<f64>()
     };
-    let next = cells.column(1);
-    let is_next_a_coordinate = is_evenly_spaced(next) || next.iter().all(|&value| value == next[0]);
-    let stands_apart = !is_rising(next) && distance(0) > LEAST_JUMP * distance(1);
-    !is_next_a_coordinate && (is_evenly_spaced(cells.column(0)) || stands_apart)
+    has_rising_first_column(cells)
+        && (starts_evenly(cells) || !is_rising(cells.column(1)))
+        && distance(0) > LEAST_JUMP * distance(1)
+}
+
+fn has_rising_first_column(cells: ArrayView2<f64>) -> bool {
+    cells.nrows() >= LEAST_TELLING_LENGTH && cells.ncols() > 2 && is_rising(cells.column(0))
+}
+
+/// For an image that could be a log.
+pub fn could_be_profiles() -> Note {
+    Note::assumed(
+        "the file was read as an image, but its first column rises like a time or a position; if it is a log \
+         or a table of line profiles, write a row for each time and give observation.points",
+    )
 }
 
 /// For a table of points that could be a log.
 pub fn could_be_log() -> Note {
     Note::assumed(
-        "the rows were read as points, but each has a later time than the one before; if the file is a log with \
-         a column for each sensor, give the sensors' places as observation.points",
+        "the rows were read as points, but each has a later time than the one before; if the file \
+         is a log with a column for each sensor, give the sensors' places as observation.points",
     )
 }

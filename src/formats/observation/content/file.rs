@@ -44,8 +44,8 @@ impl ObservationFile {
         if options.sensors.is_some() && !matches!(self.content, Content::Sensors(_)) {
             return Err(bad_field!(
                 "points",
-                "the uploaded file is an image or has its own coordinates, so leave out `points`; they go with \
-                 a log that has a row for each time and a column for each point"
+                "the uploaded file is an image or has its own coordinates, so leave out `points`; \
+                 they go with a log that has a row for each time and a column for each point"
             ));
         }
         if let Some(shape) = options.shape {
@@ -88,7 +88,7 @@ impl ObservationFile {
             Content::Table(table) => table.times(),
             Content::Unlabelled(_) | Content::Tables(_) => None,
         };
-        times.filter(|times| times.values.len() > 1)
+        times.filter(|times| times.values.len() > 1 && times.values.iter().all(|time| time.is_finite()))
     }
 
     /// The readings that a spec asks for.

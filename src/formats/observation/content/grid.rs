@@ -53,7 +53,8 @@ impl Grid {
         if !is_joined && columns != pixels {
             return Err(bad_field!(
                 "shape",
-                "the file has {rows} rows of {columns} values, which do not make frames of {} rows and {} columns",
+                "the file has {rows} rows of {columns} values, which do not make frames of {} rows \
+                 and {} columns",
                 shape[0],
                 shape[1]
             ));

@@ -6,6 +6,7 @@
 use ndarray::{Array2, Axis};
 
 use super::choice::Times;
+use super::clock::column_times;
 use super::columns::{Role, roles, stem};
 use super::doubts::LEAST_TELLING_LENGTH;
 use super::grid::Grid;
@@ -15,8 +16,6 @@ use crate::formats::error::{Note, Result, bad_field};
 use crate::formats::limits::claimed_product;
 use crate::formats::text::{listed, quoted};
 
-/// A time beyond this, over 30 years in seconds, counts from 1970 and not from the experiment's start.
-const LEAST_UNIX_TIME: f64 = 1e9;
 /// A row number, a frame counter and a time.
 const MOST_LEADING_CLOCKS: usize = 3;
 
@@ -45,7 +44,7 @@ impl Log {
         // With dates beside it, a column of times that does not rise holds the time of day or a fraction.
         let time_column =
             time_column.or(roles.iter().position(|&role| role == Role::Time && times.is_none()));
-        let times = time_column.map(|at| column_times(&cells, at)).or(times);
+        let times = time_column.map(|at| column_times(cells.column(at))).or(times);
         Self { names, cells, kept, times }
     }
 
@@ -169,7 +168,7 @@ impl Log {
         }
         if let Some(&last) = clocks.last().filter(|_| self.times.is_none()) {
             let column = clocks.into_iter().find(|&at| !is_index(self.cells.column(at)));
-            let mut times = column_times(&self.cells, column.unwrap_or(last));
+            let mut times = column_times(self.cells.column(column.unwrap_or(last)));
             if column.is_none() {
                 times.caveat =
                     Some(Note::assumed("the first column counts the rows, and was taken as their times"));
@@ -177,15 +176,4 @@ impl Log {
             self.times = Some(times);
         }
     }
-}
-
-fn column_times(cells: &Array2<f64>, column: usize) -> Times {
-    let mut times = Times::new(cells.column(column).to_vec());
-    if let Some(first) = times.values.first().copied().filter(|&first| first >= LEAST_UNIX_TIME) {
-        times.values.iter_mut().for_each(|time| *time -= first);
-        times.caveat = Some(Note::assumed(format!(
-            "the log's times start at {first}, and were counted from there in their own unit"
-        )));
-    }
-    times
 }

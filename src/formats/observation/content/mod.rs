@@ -1,6 +1,7 @@
 //! What a file holds once it is read, whatever its format: a grid, a table or a log.
 
 mod choice;
+mod clock;
 pub mod columns;
 pub mod doubts;
 mod file;

@@ -55,11 +55,14 @@ impl Unlabelled {
     /// A sign that the rows are a log, and not the table or the image that they look like.
     pub fn doubt(&self) -> Option<Note> {
         let cells = self.grid.values.slice(s![0, .., ..]);
-        if !self.looks_like_table() {
-            return doubts::frames_on_lines(cells);
+        if let Some(doubt) = doubts::frames_on_lines(cells) {
+            Some(doubt)
+        } else if self.looks_like_table() {
+            (doubts::starts_evenly(cells) && !is_index(cells.column(0))).then(doubts::could_be_log)
+        } else {
+            (doubts::starts_evenly(cells) || doubts::starts_with_coordinate(cells))
+                .then(doubts::could_be_profiles)
         }
-        let is_log = doubts::starts_with_coordinate(cells) && !is_index(cells.column(0));
-        is_log.then(doubts::could_be_log).or_else(|| doubts::frames_on_lines(cells))
     }
 
     pub fn reading_count(&self) -> usize {

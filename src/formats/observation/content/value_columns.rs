@@ -50,8 +50,8 @@ impl Columns {
         }
         Err(bad_field!(
             "column",
-            "any of the columns {} could be the temperature; choose one with observation.column, by name or by \
-             position from 0",
+            "any of the columns {} could be the temperature; choose one with observation.column, by \
+             name or by position from 0",
             self.list(&candidates)
         ))
     }

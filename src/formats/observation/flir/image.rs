@@ -23,7 +23,10 @@ pub fn append_counts(record: Record, values: &mut Vec<f64>, budget: &mut Budget)
     let payload = record.bytes.get(PIXELS_AT..).ok_or_else(unreadable)?;
     let length = rows * columns * size_of::<u16>();
     if payload.starts_with(png::SIGNATURE) {
-        let image = png::decode(payload, budget)?;
+        let image = png::decode(payload, budget).map_err(|error| match error {
+            FormatError::Limit { .. } => error,
+            _ => unreadable(),
+        })?;
         if image.shape != [rows, columns] || !image.has_16_bits {
             return Err(unreadable());
         }

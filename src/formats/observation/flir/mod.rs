@@ -35,7 +35,10 @@ pub fn read_recording(bytes: &[u8], options: &ReadOptions, budget: &mut Budget) 
     let mut notes = Vec::new();
     let frames = find_frames(bytes, &mut notes)?;
     let first = frames.first().ok_or_else(|| {
-        invalid!("the FLIR file holds no thermal image; take it in a thermal mode, or export the temperatures as CSV")
+        invalid!(
+            "the FLIR file holds no thermal image; take it in a thermal mode, or export the \
+             temperatures as CSV"
+        )
     })?;
     let [rows, columns] = image::shape(first.image)?;
     let count = claimed_product(&[frames.len(), rows, columns]);

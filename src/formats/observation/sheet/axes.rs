@@ -201,8 +201,9 @@ fn without_numbering<'a>(block: &'a Block, place: &str, notes: &mut Vec<Note>) -
         frame.slice_collapse(s![.., 1..]);
     } else if !is_table && starts_with_coordinate(frame) {
         notes.push(Note::assumed(
-            "the first column rises like a time or a position, and was left out. The rest was read as an image; \
-             if it is a log or a table of line profiles, write a row for each time and give observation.points",
+            "the first column rises like a time or a position, and was left out. The rest was read \
+             as an image; if it is a log or a table of line profiles, write a row for each time and \
+             give observation.points",
         ));
         frame.slice_collapse(s![.., 1..]);
     }

@@ -13,6 +13,23 @@ const WIDEST_VOTE: usize = 64;
 /// A line of parameters that starts with a name holds at most this many numbers.
 const MOST_PARAMETERS: usize = 4;
 
+/// What a spreadsheet's user calls a row that sums up those above it.
+const SUMMARIES: [&str; 13] = [
+    "total",
+    "sum",
+    "summe",
+    "mean",
+    "average",
+    "avg",
+    "mittelwert",
+    "median",
+    "min",
+    "minimum",
+    "max",
+    "maximum",
+    "std",
+];
+
 /// What the rows that hold most of a sheet's numbers look like.
 pub struct Pattern {
     /// Their number of cells, with and without the empty ones at the end.
@@ -102,6 +119,12 @@ pub fn has_frame_label(sheet: &Sheet, row: &Row) -> bool {
         label.to_lowercase().starts_with("frame") && label.ends_with(|c: char| c.is_ascii_digit())
     };
     row.cell(0).is_word() && is_label(sheet.text(row.cell(0)))
+}
+
+/// Whether a row starts with a word like `Total`.
+pub fn is_summary(sheet: &Sheet, row: &Row) -> bool {
+    let first = row.cells.iter().find(|&&cell| cell != Cell::EMPTY).and_then(|&cell| sheet.word(cell));
+    first.is_some_and(|word| SUMMARIES.contains(&word.trim_end_matches([':', '.']).to_lowercase().as_str()))
 }
 
 /// The number of columns, once every row is known to have them all.

@@ -121,7 +121,8 @@ fn refuse_other_text(text: &str) -> Result<()> {
     });
     if start.starts_with('{') || is_array {
         Err(invalid!(
-            "this is JSON; put the readings in the spec as observation.values, or upload {OBSERVATION_FORMATS}"
+            "this is JSON; put the readings in the spec as observation.values, or upload \
+             {OBSERVATION_FORMATS}"
         ))
     } else if start.starts_with("<?xml") || start.starts_with("<xml") {
         Err(invalid!("this is XML, which cannot be read as an observation; upload {OBSERVATION_FORMATS}"))

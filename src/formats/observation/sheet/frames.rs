@@ -107,7 +107,8 @@ impl<'a> Body<'a> {
     }
 
     fn has_marked_frames(&self, pattern: &Pattern) -> bool {
-        let labels_first_row_only = matches!(self.rows[..], [first, second, ..] if is_labelled(first, pattern) && !is_labelled(second, pattern));
+        let has_label = |at: usize| self.rows.get(at).map(|row| is_labelled(row, pattern));
+        let labels_first_row_only = has_label(0) == Some(true) && has_label(1) == Some(false);
         labels_first_row_only || self.breaks.iter().skip(1).any(|&kind| kind == Break::Marked)
     }
 

@@ -53,15 +53,15 @@ fn read_log_or_frames(
 fn guess_log(log: Log, notes: &mut Vec<Note>) -> Result<Content> {
     let Some((shape, sensor)) = doubts::sensor_with(log.width()) else {
         notes.push(Note::assumed(format!(
-            "the file was read as a log with {} readings at each time; a job needs observation.points if they \
-             are sensors, or observation.shape if they are the pixels of a frame",
+            "the file was read as a log with {} readings at each time; a job needs \
+             observation.points if they are sensors, or observation.shape if they are the pixels of a frame",
             log.width()
         )));
         return Ok(Content::Log(log));
     };
     notes.push(Note::assumed(format!(
-        "each line was read as a frame of {} × {} pixels, as {sensor} gives them; observation.shape sets another \
-         shape, and observation.points makes them separate sensors",
+        "each line was read as a frame of {} × {} pixels, as {sensor} gives them; observation.shape \
+         sets another shape, and observation.points makes them separate sensors",
         shape[0], shape[1]
     )));
     log.into_frames(shape, notes).map(Content::Grid)

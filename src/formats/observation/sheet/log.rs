@@ -1,14 +1,18 @@
 //! Finds the header, the rows and the clock of a sheet that has a row for each time.
 
+use std::ops::Range;
+
 use ndarray::{Array2, ArrayView1};
 
-use super::body::{Pattern, check_decimal_marks, common_width, reading};
+use super::body::{Pattern, check_decimal_marks, common_width, is_summary, reading};
+use super::cell::Cell;
 use super::rows::{Row, Sheet};
 use super::{header, stamps};
-use crate::formats::error::{Note, Result};
+use crate::formats::error::{Note, Result, invalid};
 use crate::formats::observation::content::columns::{Role, roles};
 use crate::formats::observation::content::progression::{is_index, is_like_a_clock, is_rising};
 use crate::formats::observation::content::{Log, PLAIN_TABLE_WIDTH, Times};
+use crate::formats::text::quoted;
 
 /// Loggers write up to this many rows of names, units and settings above the data.
 const MOST_HEADER_ROWS: usize = 4;
@@ -21,24 +25,17 @@ pub struct LogRows<'a> {
     /// One for each column of the sheet, or none.
     names: Vec<String>,
     rows: Vec<&'a Row>,
-    /// From the columns of dates and clock times.
+    /// The first row with numbers after the data.
+    footer: Option<&'a Row>,
+    /// The columns of dates and clock times, and the times that they give.
+    stamp_columns: Vec<usize>,
     stamps: Option<Times>,
 }
 
 impl<'a> LogRows<'a> {
     pub fn find(sheet: &'a Sheet, pattern: &'a Pattern) -> Self {
-        // A row in which most sensors gave nothing looks like text, but its stamp shows that it is data.
-        let is_stamped = |row: &Row| {
-            let has_stamp = || row.cells.iter().any(|&cell| sheet.word(cell).is_some_and(stamps::is_part));
-            row.cells.len() == pattern.length
-                && row.readings() > 0
-                && pattern.stray_words(row).next().is_none()
-                && has_stamp()
-        };
-        let is_data = |row: &Row| !pattern.is_text(sheet, row) || is_stamped(row);
-        let mut first = sheet.rows.iter().position(is_data).unwrap_or(sheet.rows.len());
-        first += usize::from(sheet.rows.get(first).is_some_and(|row| names_columns_by_number(sheet, row)));
-        let end = sheet.rows.iter().rposition(is_data).map_or(first, |last| first.max(last + 1));
+        let Range { start: first, end } = data_range(sheet, pattern);
+        let footer = sheet.rows[end..].iter().find(|row| row.readings() > 0);
         let above = &sheet.rows[first.saturating_sub(MOST_HEADER_ROWS)..first];
         // A logger that is started again writes its header again.
         let repeats_header = |row: &Row| {
@@ -56,7 +53,7 @@ impl<'a> LogRows<'a> {
         };
         let stamp_columns: Vec<usize> = (0..pattern.length).filter(is_stamp).collect();
         let stamps = stamps::read(sheet, &rows, &stamp_columns);
-        Self { sheet, pattern, names: find_names(sheet, pattern, above), rows, stamps }
+        Self { sheet, pattern, names: find_names(sheet, pattern, above), rows, footer, stamp_columns, stamps }
     }
 
     /// Whether a column of stamps or one that is named as the time goes on from row to row.
@@ -90,9 +87,30 @@ impl<'a> LogRows<'a> {
         (first..end).filter(|&at| !self.pattern.is_label(at)).collect()
     }
 
+    /// Among rows with stamps, one that has none is no reading.
+    fn check_stamps(&self) -> Result<()> {
+        let has_stamp = |row: &Row| stamps::read(self.sheet, &[row], &self.stamp_columns).is_some();
+        if self.stamps.is_some() || !self.rows.first().is_some_and(|row| has_stamp(row)) {
+            return Ok(());
+        }
+        let Some(row) = self.rows.iter().find(|row| !has_stamp(row)) else { return Ok(()) };
+        let text = quoted(&self.sheet.text(row.cell(self.stamp_columns[0])));
+        Err(invalid!(
+            "{}: {text} is not a date or a time; correct it, or remove the row",
+            self.sheet.place(row)
+        ))
+    }
+
     pub fn read(self, notes: &mut Vec<Note>) -> Result<Log> {
         let width = common_width(self.sheet, &self.rows)?;
         check_decimal_marks(self.sheet, &self.rows, notes)?;
+        self.check_stamps()?;
+        if let Some(row) = self.footer {
+            notes.push(Note::ignored(format!(
+                "{} and what follows were not read as data",
+                self.sheet.place(row)
+            )));
+        }
         let mut columns = self.columns(width);
         let mut stamps = self.stamps;
         // Some loggers give the stamp's milliseconds a column of their own.
@@ -114,6 +132,28 @@ impl<'a> LogRows<'a> {
         let names: Option<Vec<String>> = columns.iter().map(|&at| self.names.get(at).cloned()).collect();
         Ok(Log::new(names.unwrap_or_default(), cells, stamps))
     }
+}
+
+/// The positions of the rows from the first of the data to the last.
+fn data_range(sheet: &Sheet, pattern: &Pattern) -> Range<usize> {
+    // A row in which most sensors gave nothing looks like text, but its stamp shows that it is data.
+    let is_stamped = |row: &Row| {
+        let has_stamp = || row.cells.iter().any(|&cell| sheet.word(cell).is_some_and(stamps::is_part));
+        let fits = row.cells.len() == pattern.length && pattern.stray_words(row).next().is_none();
+        fits && row.readings() > 0 && has_stamp()
+    };
+    // A row of units may have dashes, which look like missing readings.
+    let is_units = |row: &Row| {
+        let cells = &row.cells[..row.extent()];
+        cells.iter().all(|cell| cell.number().is_none()) && cells.iter().any(|&cell| cell != Cell::MISSING)
+    };
+    let is_data = |row: &Row| is_stamped(row) || !(pattern.is_text(sheet, row) || is_units(row));
+    let mut first = sheet.rows.iter().position(is_data).unwrap_or(sheet.rows.len());
+    if sheet.rows.get(first).is_some_and(|row| names_columns_by_number(sheet, row)) {
+        first += 1;
+    }
+    let last = sheet.rows.iter().rposition(|row| is_data(row) && !is_summary(sheet, row));
+    first..last.map_or(first, |last| first.max(last + 1))
 }
 
 /// Whether a row that passes for data is a header such as `time,0.5,1.0` or `,0,1,2`.

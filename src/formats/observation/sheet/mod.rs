@@ -3,6 +3,7 @@
 mod axes;
 mod body;
 mod cell;
+mod dates;
 mod delimited;
 mod fields;
 mod frames;

@@ -42,7 +42,8 @@ impl Sample {
         let score =
             |separator| self.lines.iter().map(|(_, line)| digits_understood(line, separator)).sum::<usize>();
         match SEPARATORS.into_iter().rev().max_by_key(|&separator| score(separator)).unwrap_or(SPACES) {
-            // A title can tip the score to spaces, and splitting tabbed data there would close up its empty cells.
+            // A title can tip the score to spaces, and splitting tabbed data there would close up its
+            // empty cells.
             SPACES if 2 * score(b'\t') > score(SPACES) => Ok(b'\t'),
             b',' => refuse_comma_in_both_roles(&self.lines).map(|()| b','),
             best => Ok(best),

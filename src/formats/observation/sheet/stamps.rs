@@ -4,36 +4,18 @@
 
 use std::collections::HashMap;
 
-use jiff::civil::Date;
-
+use super::cell::parse_number;
+use super::dates::{day_numbers, month_in};
 use super::rows::{Row, Sheet};
 use crate::formats::error::Note;
 use crate::formats::observation::content::Times;
+use crate::formats::observation::content::columns::TIME_UNITS;
 
 const MINUTE: f64 = 60.0;
 const HOUR: f64 = 60.0 * MINUTE;
 const DAY: f64 = 24.0 * HOUR;
 /// Differences are rounded to this many parts of a second, which undoes the rounding in large sums.
 const TICKS_PER_SECOND: f64 = 1e6;
-/// How the months' names start in English, German, French and Spanish.
-const MONTHS: [&[&str]; 12] = [
-    &["jan", "jän", "ene"],
-    &["feb", "fév"],
-    &["mar", "mär", "mrz"],
-    &["apr", "avr", "abr"],
-    &["may", "mai"],
-    &["jun", "juin"],
-    &["jul", "juil"],
-    &["aug", "aoû", "ago"],
-    &["sep"],
-    &["oct", "okt"],
-    &["nov"],
-    &["dec", "dez", "déc", "dic"],
-];
-/// Where the year, the month and the day stand in 2026-05-04, in 04.05.2026 and in 05/04/2026.
-const DATE_ORDERS: [[usize; 3]; 3] = [[0, 1, 2], [2, 1, 0], [2, 0, 1]];
-const YEAR_DIGITS: usize = 4;
-const CENTURY: i16 = 2000;
 
 /// A cell's date as it is written, and its time of day.
 struct Stamp {
@@ -45,6 +27,9 @@ struct Stamp {
 
 /// Whether a word may be a stamp or a part of one.
 pub fn is_part(word: &str) -> bool {
+    if duration(word).is_some() {
+        return true;
+    }
     let has_digit = word.contains(|c: char| c.is_ascii_digit());
     let is_numeric = word.starts_with(|c: char| c.is_ascii_digit() || c == '[')
         && word.contains([':', '-', '/', '.', 'T']);
@@ -57,6 +42,11 @@ pub fn is_part(word: &str) -> bool {
 /// The time of each row, from the text of `columns` put together. `None` if some row has none.
 pub fn read(sheet: &Sheet, rows: &[&Row], columns: &[usize]) -> Option<Times> {
     let text = |row: &Row| columns.iter().map(|&at| sheet.text(row.cell(at))).collect::<Vec<_>>().join(" ");
+    let durations: Option<Vec<(f64, &str)>> = rows.iter().map(|row| duration(&text(row))).collect();
+    if let Some(durations) = durations.filter(|durations| !durations.is_empty()) {
+        let has_one_unit = durations.iter().all(|(_, unit)| *unit == durations[0].1);
+        return has_one_unit.then(|| Times::new(durations.iter().map(|(time, _)| *time).collect()));
+    }
     let mut dates = HashMap::new();
     let mut stamps = Vec::with_capacity(rows.len());
     let mut is_short = false;
@@ -81,6 +71,12 @@ pub fn read(sheet: &Sheet, rows: &[&Row], columns: &[usize]) -> Option<Times> {
         .iter_mut()
         .for_each(|time| *time = ((*time - earliest) * TICKS_PER_SECOND).round() / TICKS_PER_SECOND);
     Some(Times { values, origin: None, caveat })
+}
+
+/// The number and the unit of a time such as `0.5 s`. Like any number, it is not converted.
+fn duration(text: &str) -> Option<(f64, &'static str)> {
+    let with_unit = |unit: &&'static str| Some((parse_number(text.strip_suffix(unit)?.trim_end())?.0, *unit));
+    TIME_UNITS.iter().find_map(with_unit)
 }
 
 /// A clock without a date that falls back by most of a day has passed midnight.
@@ -160,54 +156,4 @@ fn without_zone(text: &str) -> (&str, f64) {
         Some((before, if offset.starts_with('-') { -seconds } else { seconds }))
     };
     zone().unwrap_or((text, 0.0))
-}
-
-/// The days from the first date to each. Where day and month could be swapped, the shorter span wins.
-fn day_numbers(dates: &[&str]) -> Option<(Vec<f64>, Option<Note>)> {
-    if dates.len() == 1 {
-        return Some((vec![0.0], None));
-    }
-    let in_order = |order: [usize; 3]| {
-        let first = parse_date(dates.first()?, order)?;
-        let days = |text: &&str| Some(parse_date(text, order)?.duration_since(first).as_secs_f64() / DAY);
-        dates.iter().map(days).collect::<Option<Vec<f64>>>()
-    };
-    let mut readings: Vec<Vec<f64>> = DATE_ORDERS.into_iter().filter_map(in_order).collect();
-    let span = |days: &Vec<f64>| days.iter().fold(0.0, |most: f64, day| most.max(day.abs()));
-    readings.sort_by(|a, b| span(a).total_cmp(&span(b)));
-    readings.dedup();
-    let caveat = (readings.len() > 1).then(|| {
-        Note::assumed(format!(
-            "dates such as \"{}\" do not show which number is the day, and were read so that they lie closest \
-             together; write them as 2026-05-04 to leave no doubt",
-            dates[0]
-        ))
-    });
-    Some((readings.into_iter().next()?, caveat))
-}
-
-fn parse_date(text: &str, order: [usize; 3]) -> Option<Date> {
-    let mut numbers: Vec<&str> =
-        text.split(|c: char| !c.is_ascii_digit()).filter(|run| !run.is_empty()).collect();
-    if let [compact] = numbers[..] {
-        let (year, rest) = compact.split_at_checked(YEAR_DIGITS)?;
-        let (month, day) = rest.split_at_checked(2)?;
-        numbers = vec![year, month, day];
-    }
-    let (year, month, day) = match (month_in(text), &numbers[..]) {
-        (Some(month), &[year, day]) if year.len() == YEAR_DIGITS => (year, month, day),
-        (Some(month), &[day, year]) => (year, month, day),
-        (None, [_, _, _]) => (numbers[order[0]], numbers[order[1]].parse().ok()?, numbers[order[2]]),
-        _ => return None,
-    };
-    let century = if year.len() == YEAR_DIGITS { 0 } else { CENTURY };
-    Date::new(year.parse::<i16>().ok()?.checked_add(century)?, month, day.parse().ok()?).ok()
-}
-
-/// The number of the month that lower-case text names.
-fn month_in(text: &str) -> Option<i8> {
-    let month_of =
-        |word: &str| (1..).zip(MONTHS).find(|(_, names)| names.iter().any(|name| word.starts_with(name)));
-    // A weekday, which can start like a month, comes first.
-    text.rsplit(|c: char| !c.is_alphabetic()).find_map(month_of).map(|(month, _)| month)
 }

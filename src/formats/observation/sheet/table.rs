@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use ndarray::{Array2, s};
 
-use super::body::{Pattern, check_decimal_marks, common_width, reading};
+use super::body::{Pattern, check_decimal_marks, common_width, is_summary, reading};
 use super::cell::Cell;
 use super::rows::{Row, Sheet};
 use super::{header, stamps};
@@ -68,7 +68,9 @@ fn find_body<'a>(sheet: &'a Sheet, pattern: &Pattern, header_at: usize, roles: &
     let mut above: Vec<&Row> = sheet.rows[header_at + 1..].iter().filter(|row| !row.is_comment).collect();
     let first = above.iter().position(|row| is_data(row) && has_number(row)).unwrap_or(above.len());
     let mut rows = above.split_off(first);
-    let below = rows.split_off(rows.iter().rposition(is_data).map_or(0, |last| last + 1));
+    let below = rows.split_off(
+        rows.iter().rposition(|row| is_data(row) && !is_summary(sheet, row)).map_or(0, |last| last + 1),
+    );
     let header_names = header::names(sheet, &sheet.rows[header_at]);
     rows.retain(|row| row.words() < 2 || has_place(row) || header::names(sheet, row) != header_names);
     Body { above, rows, below }

@@ -79,7 +79,8 @@ impl Stack {
         match (field("cf="), field("c0="), field("c1=")) {
             (Some(STRAIGHT_LINE), Some(offset), Some(scale)) => self.calibration = Line { offset, scale },
             (Some(_), ..) => notes.push(Note::ignored(
-                "the TIFF's ImageJ calibration is not a straight line and was not applied; convert it to 32-bit",
+                "the TIFF's ImageJ calibration is not a straight line and was not applied; convert \
+                 it to 32-bit",
             )),
             _ => {}
         }
@@ -145,12 +146,14 @@ impl Stack {
         if variable.is_some() || (channels > 1 && !may_be_frames) {
             return Err(bad_field!(
                 "variable",
-                "the TIFF has {channels} channel(s), {list}; choose the temperature's with observation.variable"
+                "the TIFF has {channels} channel(s), {list}; choose the temperature's with \
+                 observation.variable"
             ));
         }
         if channels > 1 {
             notes.push(Note::assumed(format!(
-                "the TIFF's {channels} channels were read as frames; observation.variable chooses one of {list}"
+                "the TIFF's {channels} channels were read as frames; observation.variable chooses \
+                 one of {list}"
             )));
         }
         Ok((0..self.planes).collect())

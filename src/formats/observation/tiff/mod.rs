@@ -64,8 +64,8 @@ fn find_images(bytes: &[u8], budget: &Budget, notes: &mut Vec<Note>) -> Result<(
                     images.first().map(|image| image.page.shape).filter(|&first| first != page.shape)
                 {
                     return Err(invalid!(
-                        "page {} of the TIFF has {rows} × {columns} pixels, but the first has {} × {}; save only \
-                         frames of one size",
+                        "page {} of the TIFF has {rows} × {columns} pixels, but the first has {} × \
+                         {}; save only frames of one size",
                         tags.page_number,
                         first[0],
                         first[1]

@@ -16,6 +16,8 @@ const PALETTE: u32 = 3;
 const TOP_LEFT: u32 = 1;
 const GDAL_METADATA: u16 = 42112;
 const GDAL_NO_DATA: u16 = 42113;
+/// A tile may overhang a small image, but no writer makes one wider than this.
+const WIDEST_OVERHANGING_TILE: usize = 1 << 16;
 
 pub struct Page {
     pub shape: [usize; 2],
@@ -47,6 +49,9 @@ impl Page {
                 ([size(Tag::RowsPerStrip).unwrap_or(rows), columns], Tag::StripOffsets, Tag::StripByteCounts)
             }
         };
+        if chunk_shape[1] > columns.max(WIDEST_OVERHANGING_TILE) {
+            return Err(damaged("TIFF"));
+        }
         let element = element(tags, planes)?;
         let chunks: Vec<(u64, u64)> = tags.numbers(offsets).into_iter().zip(tags.numbers(lengths)).collect();
         if chunks.len()
@@ -82,7 +87,8 @@ impl Page {
             ),
             (
                 self.element.is_none_or(|element| element.size() == 1),
-                "the TIFF has at most 8 bits a pixel; check that its grey levels are proportional to temperature",
+                "the TIFF has at most 8 bits a pixel; check that its grey levels are proportional \
+                 to temperature",
             ),
         ];
         doubts.into_iter().filter(|doubt| doubt.0).map(|doubt| Note::assumed(doubt.1)).collect()
