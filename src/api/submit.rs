@@ -21,6 +21,7 @@ struct JobForm {
     spec: Spec,
     #[schema(nullable = false)]
     geometry: Option<FileBytes>,
+    /// It may be repeated, for one frame each in the order given, or be an archive of frames.
     #[schema(nullable = false)]
     observation: Option<FileBytes>,
     /// A frame taken before the heating, in the observation's layout.

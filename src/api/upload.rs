@@ -1,7 +1,8 @@
 //! Streams a request's body into a staging folder.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::pin::pin;
+use std::{fs, io};
 
 use axum::body::{Body, Bytes};
 use axum::extract::{FromRequest, Multipart, Request};
@@ -11,8 +12,14 @@ use tokio::io::AsyncWriteExt;
 
 use super::App;
 use super::body::Meter;
+use crate::formats::FramePack;
 use crate::pipeline::Refusal;
 use crate::store::{Code, PARTS, Problem, Staged};
+
+/// The one part that may be repeated, for one frame each.
+const OBSERVATION: &str = "observation";
+/// Each part is a file for a moment, so their number is bounded. An archive may hold more frames.
+const MOST_OBSERVATIONS: usize = 10_000;
 
 /// Gives a folder with one file for each part of a submission.
 pub async fn receive_submission(app: &App, request: Request) -> Result<Staged, Problem> {
@@ -56,6 +63,7 @@ async fn save_parts(mut form: Multipart, folder: &Path, meter: &Meter) -> Result
         meter.refusal().unwrap_or_else(|| Problem::new(Code::BadRequest, detail))
     };
     let mut seen = Vec::new();
+    let mut observations = Vec::new();
     while let Some(field) = form.next_field().await.map_err(malformed)? {
         // The file is named from this list. The client's own file name is never used.
         let Some(part) = PARTS.into_iter().find(|&part| field.name() == Some(part)) else {
@@ -66,13 +74,41 @@ async fn save_parts(mut form: Multipart, folder: &Path, meter: &Meter) -> Result
         if seen.contains(&part) {
             return Err(Refusal::spec("", format!("the part {part:?} was sent twice")).into());
         }
-        seen.push(part);
-        save(field.map_err(malformed), &folder.join(part), meter).await?;
+        let mut path = folder.join(part);
+        if part != OBSERVATION {
+            seen.push(part);
+        } else if observations.len() < MOST_OBSERVATIONS {
+            path.set_extension(observations.len().to_string());
+            observations.push(path.clone());
+        } else {
+            let detail =
+                format!("there are more than {MOST_OBSERVATIONS} such parts; send them as one zip file");
+            return Err(Refusal::file(OBSERVATION, detail).into());
+        }
+        save(field.map_err(malformed), &path, meter).await?;
     }
+    let joined = folder.join(OBSERVATION);
+    tokio::task::spawn_blocking(move || join(&observations, &joined)).await.map_err(io::Error::other)??;
     if seen.contains(&"spec") {
         Ok(())
     } else {
         Err(Refusal::spec("", "the part \"spec\" is missing").into())
+    }
+}
+
+/// Leaves one file at `target`: the only part as it came, or several packed in their order.
+fn join(parts: &[PathBuf], target: &Path) -> io::Result<()> {
+    match parts {
+        [] => Ok(()),
+        [part] => fs::rename(part, target),
+        _ => {
+            let mut pack = FramePack::new(fs::File::create(target)?);
+            for part in parts {
+                pack.add_next(fs::metadata(part)?.len(), fs::File::open(part)?)?;
+                fs::remove_file(part)?;
+            }
+            pack.finish().map(drop)
+        }
     }
 }
 

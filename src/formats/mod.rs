@@ -11,6 +11,7 @@ mod limits;
 mod lines;
 mod npy;
 mod observation;
+mod pack;
 mod source;
 mod text;
 mod vtu;
@@ -26,4 +27,5 @@ pub use npy::{read_npy_values, write_npy};
 pub use observation::{
     Choice, ColumnChoice, FileSummary, FrameChoice, ReadOptions, Selected, Times, Timing, read_observation,
 };
+pub use pack::FramePack;
 pub use vtu::{GridBlock, write_vtu};

@@ -61,3 +61,9 @@ def test_problems_are_exceptions(server: Server, frame: Frame) -> None:
         server.kill()
         with pytest.raises(Unreachable):
             stranger.submit(SPEC)
+
+
+def test_a_list_of_observations_is_a_list_of_frames(server: Server, frame: Frame) -> None:
+    spec = {**SPEC, "observation": {"pixel_size": 1, "frames": [1]}}
+    result = server.client.submit(spec, observation=[np.full_like(frame, 20), frame]).result()
+    np.testing.assert_allclose(result.positions, [[14, 17]], atol=0.1)

@@ -18,4 +18,5 @@ mod parsing;
 mod refusals;
 mod setbacks;
 mod slow_clients;
+mod uploads;
 mod views;

@@ -64,16 +64,20 @@ class Client:
         self,
         spec: Spec,
         *,
-        observation: Upload | None = None,
+        observation: Upload | list[Upload] | None = None,
         geometry: Upload | None = None,
         background: Upload | None = None,
     ) -> "Job":
-        """The spec is a dictionary, which may hold arrays, or a path. An upload is an array, bytes or a path."""
-        uploads = {"observation": observation, "geometry": geometry, "background": background}
-        parts = {name: upload_bytes(upload) for name, upload in uploads.items() if upload is not None}
+        """The spec is a dictionary, which may hold arrays, or a path. An upload is an array, bytes or a path.
+
+        A list of observations has one for each frame.
+        """
+        frames = observation if isinstance(observation, list) else [observation]
+        uploads = [*(("observation", frame) for frame in frames), ("geometry", geometry), ("background", background)]
+        parts = [(name, upload_bytes(upload)) for name, upload in uploads if upload is not None]
         # The key makes it safe to repeat a submission whose answer was lost.
         headers = {"Idempotency-Key": f'"{uuid.uuid4()}"'}
-        answer = self.request("POST", "jobs", files={"spec": spec_bytes(spec), **parts}, headers=headers)
+        answer = self.request("POST", "jobs", files=[("spec", spec_bytes(spec)), *parts], headers=headers)
         return Job(self, answer.json()["id"])
 
     def job(self, job_id: str) -> "Job":

@@ -33,8 +33,8 @@ export function readSpec() {
   let spec;
   try {
     spec = JSON.parse(byId("more").value.trim() || "{}");
-  } catch (error) {
-    throw refusal("", error.message);
+  } catch {
+    throw refusal("", "is not JSON: check its commas, double quotes and brackets, and write decimals with a point");
   }
   if (!isObject(spec)) throw refusal("", "must be a JSON object");
   for (const { input, holder, key } of slots(spec)) {
@@ -89,7 +89,7 @@ export function showErrors(error) {
     const field = fields().find(isNamed) ?? byId("more").parentElement;
     const message = field.dataset.pointer || !pointer ? detail : `${pointer}: ${detail}`;
     const earlier = field.querySelector(".error").textContent;
-    setError(field, `${message.replace(/ at line 1 column \d+$/, "")}\n${earlier}`.trim());
+    setError(field, `${message}\n${earlier}`.trim());
     field.closest("details")?.setAttribute("open", "");
     control(field).focus();
   }

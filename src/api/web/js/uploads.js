@@ -11,7 +11,7 @@ export const UPLOADS = ["observation", "geometry", "background"];
 const DESCRIPTIONS = {
   observation({ layout, shape, columns, min, max }) {
     const range = min === null ? "no values" : `values from ${rounded(min)} to ${rounded(max)}`;
-    if (layout === "table") return `A table of ${shape[0]} rows (${columns.join(", ") || "no header"}), with ${range}.`;
+    if (layout === "table") return `A table of ${shape.at(-2)} rows (${columns.join(", ") || "no header"}), with ${range}.`;
     const frames = shape.length === 3 ? `${shape[0]} frames` : "One frame";
     return `${frames} of ${shape.at(-1)} × ${shape.at(-2)} pixels, with ${range}.`;
   },
