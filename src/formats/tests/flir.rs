@@ -58,3 +58,10 @@ fn what_is_cut_short_is_named() {
     assert_refused(&block[..200], "cut short");
     assert_refused(&radiometric_jpeg(&block)[..900], "lacks part");
 }
+
+#[test]
+fn stray_bytes_and_a_second_copy_do_not_hide_the_thermal_data() {
+    let photo = radiometric_jpeg(&taken_at(0));
+    assert_is_the_scene(observation([&photo[..12], &[0; 3], &photo[12..]].concat()), 1);
+    assert_is_the_scene(observation(photo.repeat(2)), 1);
+}

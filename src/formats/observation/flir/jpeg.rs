@@ -4,9 +4,7 @@ use crate::formats::error::{Result, invalid};
 
 pub const SIGNATURE: &[u8] = b"\xff\xd8\xff";
 
-const APP1: u8 = 0xe1;
-/// The picture's own data follows this marker, and no further segments.
-const START_OF_SCAN: u8 = 0xda;
+const APP1: [u8; 2] = [0xff, 0xe1];
 const FLIR_TAG: &[u8] = b"FLIR\0";
 
 /// `None` for a JPEG without FLIR's segments.
@@ -14,36 +12,36 @@ pub fn embedded_block(bytes: &[u8]) -> Result<Option<Vec<u8>>> {
     let mut block = Vec::new();
     let mut pieces = 0usize;
     let mut last_number = None;
-    for (_, content) in segments(bytes).filter(|(marker, _)| *marker == APP1) {
-        let Some([_version, number, last, piece @ ..]) = content.strip_prefix(FLIR_TAG) else { continue };
-        // The numbers have one byte, and start again in a block of more than 16 MiB.
+    for content in flir_segments(bytes) {
+        let [_version, number, last, piece @ ..] = content else { break };
+        last_number.get_or_insert(usize::from(*last));
+        // The numbers have one byte. One out of turn follows a gap, or starts an editor's second copy.
         if *number != pieces as u8 {
-            last_number = None;
             break;
         }
         block.extend(piece);
         pieces += 1;
-        last_number = Some(*last);
     }
     match last_number {
-        _ if pieces == 0 => Ok(None),
-        Some(last) if usize::from(last) < pieces => Ok(Some(block)),
-        _ => Err(invalid!(
+        None => Ok(None),
+        Some(last) if last < pieces => Ok(Some(block)),
+        Some(_) => Err(invalid!(
             "the FLIR JPEG lacks part of its thermal data; copy it from the camera again, unedited"
         )),
     }
 }
 
-/// The marker and the content of each segment before the picture's data.
-fn segments(bytes: &[u8]) -> impl Iterator<Item = (u8, &[u8])> {
-    let mut rest = bytes.get(SIGNATURE.len() - 1..).unwrap_or_default();
+/// What follows the tag in each of FLIR's segments. They are searched for, so that stray bytes or a
+/// faulty segment of another kind do not hide them.
+fn flir_segments(mut rest: &[u8]) -> impl Iterator<Item = &[u8]> {
+    const LENGTH_BYTES: usize = size_of::<u16>();
+    let starts_segment = |start: &[u8]| start.starts_with(&APP1) && start.ends_with(FLIR_TAG);
     std::iter::from_fn(move || {
-        // Any number of 0xff bytes may stand before a marker.
-        let fill = rest.iter().position(|&byte| byte != 0xff).filter(|&fill| fill > 0)?;
-        let [marker, high, low, after @ ..] = &rest[fill..] else { return None };
-        let length = usize::from(u16::from_be_bytes([*high, *low])).checked_sub(size_of::<u16>())?;
-        let (content, next) = after.split_at_checked(length).filter(|_| *marker != START_OF_SCAN)?;
+        let start = rest.windows(APP1.len() + LENGTH_BYTES + FLIR_TAG.len()).position(starts_segment)?;
+        let after_marker = &rest[start + APP1.len()..];
+        let length = usize::from(u16::from_be_bytes(*after_marker.first_chunk()?));
+        let (segment, next) = after_marker.split_at_checked(length)?;
         rest = next;
-        Some((*marker, content))
+        segment.get(LENGTH_BYTES + FLIR_TAG.len()..)
     })
 }
