@@ -18,8 +18,10 @@ use crate::worker::parser::Description;
     request_body(content = FileBytes, content_type = "application/octet-stream"),
     responses(
         (status = 200, description = "What the file holds.", body = GeometrySummary),
+        (status = 400, description = "The body broke off, or is not the gzip that it claims to be."),
         (status = 408, description = "The body arrived too slowly."),
         (status = 413, description = "The body is too large."),
+        (status = 415, description = "`Content-Encoding` is not gzip."),
         (status = 422, description = "The file is refused."),
         (status = 507, description = "The disk is full."),
     ),
@@ -36,8 +38,10 @@ pub async fn inspect_geometry(State(app): Shared, request: Request) -> Result<Re
     request_body(content = FileBytes, content_type = "application/octet-stream"),
     responses(
         (status = 200, description = "What the file holds.", body = ObservationSummary),
+        (status = 400, description = "The body broke off, or is not the gzip that it claims to be."),
         (status = 408, description = "The body arrived too slowly."),
         (status = 413, description = "The body is too large."),
+        (status = 415, description = "`Content-Encoding` is not gzip."),
         (status = 422, description = "The file is refused."),
         (status = 507, description = "The disk is full."),
     ),
@@ -52,8 +56,10 @@ pub async fn inspect_observation(State(app): Shared, request: Request) -> Result
     request_body(content = FileBytes, content_type = "application/octet-stream"),
     responses(
         (status = 200, description = "The part, with no panels.", body = Scene),
+        (status = 400, description = "The body broke off, or is not the gzip that it claims to be."),
         (status = 408, description = "The body arrived too slowly."),
         (status = 413, description = "The body is too large."),
+        (status = 415, description = "`Content-Encoding` is not gzip."),
         (status = 422, description = "The file is refused."),
         (status = 507, description = "The disk is full."),
     ),
@@ -68,8 +74,10 @@ pub async fn preview_geometry(State(app): Shared, request: Request) -> Result<Re
     request_body(content = FileBytes, content_type = "application/octet-stream"),
     responses(
         (status = 200, description = "One frame of the readings.", body = Scene),
+        (status = 400, description = "The body broke off, or is not the gzip that it claims to be."),
         (status = 408, description = "The body arrived too slowly."),
         (status = 413, description = "The body is too large."),
+        (status = 415, description = "`Content-Encoding` is not gzip."),
         (status = 422, description = "The file is refused."),
         (status = 507, description = "The disk is full."),
     ),

@@ -75,6 +75,7 @@ pub async fn get_job(State(app): Shared, Path(path): Path<JobPath>) -> Result<Js
     responses(
         (status = 202, description = "The job, which is `cancelling` or has ended.", body = Job),
         (status = 404, description = "There is no such job."),
+        (status = 503, description = "The database is locked."),
     ),
 )]
 pub async fn cancel_job(
@@ -92,6 +93,7 @@ pub async fn cancel_job(
         (status = 204, description = "The job is gone."),
         (status = 404, description = "There is no such job."),
         (status = 409, description = "The job has not ended."),
+        (status = 503, description = "The database is locked."),
     ),
 )]
 pub async fn delete_job(State(app): Shared, Path(path): Path<JobPath>) -> Result<StatusCode, Problem> {

@@ -46,6 +46,7 @@ pub async fn get_result(State(app): Shared, Path(path): Path<JobPath>) -> Result
         (status = 404, description = "There is no such job."),
         (status = 409, description = "The job has not succeeded."),
         (status = 422, description = "The job is past a limit that has been lowered since."),
+        (status = 507, description = "It is yet to be drawn, and the disk is full."),
     ),
 )]
 pub async fn get_scene(State(app): Shared, Path(path): Path<JobPath>) -> Result<Response, Problem> {
@@ -62,6 +63,7 @@ pub async fn get_scene(State(app): Shared, Path(path): Path<JobPath>) -> Result<
         (status = 404, description = "There is no such job or file."),
         (status = 409, description = "The job has not succeeded."),
         (status = 422, description = "The job is past a limit that has been lowered since."),
+        (status = 507, description = "It is yet to be drawn, and the disk is full."),
     ),
 )]
 pub async fn get_file(State(app): Shared, Path(path): Path<FilePath>) -> Result<Response, Problem> {

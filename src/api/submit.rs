@@ -41,7 +41,7 @@ enum Admission {
     post, path = "/v1/jobs", tag = "jobs",
     params((
         "Idempotency-Key" = Option<String>, Header, nullable = false, pattern = "^[ -~]{0,254}[!-~]$",
-        description = "The same key and content give the same job. The same key with other content gets 422.",
+        description = "The same key and content give the same job. The same key with other content gets 422. It may be a quoted string, or bare.",
     )),
     request_body(content(
         (Spec = "application/json", example = json!({
@@ -58,9 +58,10 @@ enum Admission {
         (status = 400, description = "The request is malformed, or the spec is not JSON."),
         (status = 408, description = "The body arrived too slowly."),
         (status = 413, description = "The body is too large."),
-        (status = 415, description = "The body is neither JSON nor a multipart form."),
+        (status = 415, description = "The body is neither JSON nor a multipart form, or `Content-Encoding` is not gzip."),
         (status = 422, description = "The job is refused; `errors` names the fields."),
         (status = 429, description = "The queue is full."),
+        (status = 503, description = "The database is locked."),
         (status = 507, description = "The disk is full."),
     ),
 )]
