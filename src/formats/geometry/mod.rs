@@ -47,7 +47,8 @@ fn read_text(bytes: &[u8], limits: &ReadLimits) -> Result<GeometryFile> {
         Some(1..=3) => ("geopdes", geopdes::read(&text, limits)?),
         Some(100..) => ("g2", g2::read(&text, limits)?),
         _ if first_line.starts_with('<') => ("gismo", gismo::read(&text, limits, &mut notes)?),
-        _ if first_line.starts_with('{') => ("geomdl", geomdl::read(&text, limits, &mut notes)?),
+        // JSON may start with a comment.
+        _ if first_line.starts_with(['{', '/']) => ("geomdl", geomdl::read(&text, limits, &mut notes)?),
         _ => return Err(unknown()),
     };
     if patches.is_empty() {

@@ -125,3 +125,8 @@ fn a_g2_loop_that_trims_nothing_off_is_no_trim() {
         assert!(read_geometry(file.as_bytes(), &LIMITS).unwrap_err().to_string().contains("trimmed"));
     }
 }
+
+#[test]
+fn geomdl_json_may_start_with_a_comment() {
+    assert_eq!(patches(&format!("// A strip.\n{GEOMDL}")), [strip()]);
+}
