@@ -129,3 +129,21 @@ impl fmt::Display for Problem {
 }
 
 impl std::error::Error for Problem {}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_abridged_problem_is_bounded_and_keeps_both_ends_of_its_messages() {
+        let long = format!("start{}end", "é".repeat(LONGEST_MESSAGE_BYTES));
+        let fault = Fault { pointer: long.clone(), detail: long.clone() };
+        let problem =
+            Problem { errors: vec![fault; 1000], ..Problem::new(Code::InvalidFile, &long) }.abridged();
+        assert_eq!(problem.errors.len(), MOST_FAULTS);
+        for text in [&problem.detail, &problem.errors[0].pointer, &problem.errors[0].detail] {
+            assert!(text.starts_with("starté") && text.ends_with("éend"));
+            assert!(text.len() <= LONGEST_MESSAGE_BYTES + " … ".len());
+        }
+    }
+}
