@@ -17,6 +17,8 @@ mod evolve;
 
 mod observe;
 
+mod source;
+
 mod search;
 
 mod fit;

@@ -19,8 +19,13 @@ struct StreamedEvent;
 impl PartialSchema for StreamedEvent {
     fn schema() -> RefOr<Schema> {
         let text = || ObjectBuilder::new().schema_type(Type::String);
-        let kinds =
-            [("state", "StateChange"), ("phase", "PhaseChange"), ("iteration", "Iteration"), ("done", "Job")];
+        let kinds = [
+            ("state", "StateChange"),
+            ("phase", "PhaseChange"),
+            ("iteration", "Iteration"),
+            ("estimates", "Estimates"),
+            ("done", "Job"),
+        ];
         let events = kinds.map(|(kind, data)| {
             let data = text()
                 .content_media_type("application/json")
@@ -39,7 +44,8 @@ impl ToSchema for StreamedEvent {}
 /// Follow a job
 ///
 /// Server-sent events with ids that count from 1, and JSON data: `state` (a `StateChange`), `phase`
-/// (a `PhaseChange`), `iteration` (an `Iteration`) and last `done` (the `Job`), after which the stream
+/// (a `PhaseChange`), `iteration` (an `Iteration`), `estimates` (`Estimates`)
+/// and last `done` (the `Job`), after which the stream
 /// closes. If it closes earlier, ask again with `Last-Event-ID`.
 #[utoipa::path(
     get, path = "/v1/jobs/{id}/events", tag = "jobs",

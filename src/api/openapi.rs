@@ -11,6 +11,7 @@ use utoipa::{PartialSchema, ToSchema};
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use super::problem;
+use crate::pipeline::Estimates;
 use crate::store::{PhaseChange, Problem, StateChange};
 
 /// Swagger UI styles its elements inline.
@@ -25,7 +26,7 @@ const BROWSER_POLICY: &str = "default-src 'self'; img-src 'self' data: blob:; st
         (name = "files", description = "See how a file is read before you submit it."),
         (name = "operation", description = "For probes and monitoring. These need no token."),
     ),
-    components(schemas(Problem, StateChange, PhaseChange)),
+    components(schemas(Problem, StateChange, PhaseChange, Estimates)),
 )]
 struct Base;
 

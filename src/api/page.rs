@@ -26,6 +26,7 @@ pub fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
         "js/numbers.js",
         "js/overlay.js",
         "js/progress.js",
+        "js/recording.js",
         "js/result.js",
         "js/slice.js",
         "js/spec.js",

@@ -5,20 +5,38 @@ use super::client::Client;
 use super::progress::Display;
 use super::summary::{self, print, significant};
 use crate::pipeline;
-use crate::report::Source;
+use crate::report::{JobResult, Source};
 
 pub async fn show(client: &Client, url: &str) -> Result<(), Exit> {
     print(&format!("retroheat is listening on {url}. Submitting the built-in example.\n"));
     let made = tokio::task::spawn_blocking(pipeline::demo).await;
-    let (inputs, truth) = made.map_err(|error| Exit::trouble("cannot make the example", error))?;
+    let made = made.map_err(|error| Exit::trouble("cannot make the example", error))?;
+    let demo = made.map_err(|error| Exit::trouble("cannot make the example", error))?;
     let mut display = Display::lines();
-    let job = client.submit(&inputs, &mut display).await?;
+    let job = client.submit(&demo.inputs, &mut display).await?;
     client.follow(job.id, &mut display).await?;
     let result = summary::parse(&client.result(job.id).await?)?;
-    print(&format!("\n{}\n\n{}\n", comparison(&result.sources, &truth), summary::remarks(&result)));
+    print(&format!(
+        "\n{}\n\n{}\n",
+        comparison(&result.sources, &demo.sources),
+        constants(&result, &demo.constants)
+    ));
+    print(&format!("{}\n", summary::remarks(&result)));
     print(&format!("The result:  {url}/v1/jobs/{}/result\nThe API:     {url}/docs", job.id));
     print("The server keeps running; Ctrl-C stops it.");
     Ok(())
+}
+
+fn constants(result: &JobResult, truth: &[(&str, f64)]) -> String {
+    let row = |&(pointer, value): &(&str, f64)| {
+        let found = result
+            .estimates
+            .get(pointer)
+            .map_or("-".into(), |estimate| summary::measured(estimate.value, Some(estimate.std)));
+        vec![summary::constant_name(pointer), significant(value, 4), found]
+    };
+    let header = ["constant", "true", "found"].map(Into::into).to_vec();
+    summary::table(&[header].into_iter().chain(truth.iter().map(row)).collect::<Vec<_>>())
 }
 
 /// Each true source beside the nearest that was found, and then any that were found besides.

@@ -6,7 +6,7 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::summary::printable;
-use crate::pipeline::{Iteration, Phase, Progress};
+use crate::pipeline::{Estimates, Iteration, Phase, Progress};
 use crate::store::{StateChange, wire_name};
 
 const BAR_LENGTH: u64 = 100;
@@ -55,6 +55,7 @@ impl Display {
         match progress {
             Progress::Phase(phase) => self.stage(wire_name(phase), start_of(*phase)),
             Progress::Iteration(step) => self.step(step),
+            Progress::Estimates(estimates) => self.estimates(estimates),
         }
     }
 
@@ -63,6 +64,16 @@ impl Display {
         let Some(bar) = &self.bar else { return print(&name) };
         bar.set_prefix(name);
         bar.set_position(position);
+    }
+
+    fn estimates(&mut self, Estimates { sources, estimates, .. }: &Estimates) {
+        self.last_note.clear();
+        let entry = |(pointer, value): (&String, &f64)| {
+            format!("  {} {value:.3e}", pointer.trim_start_matches("/model/"))
+        };
+        let text = format!("sources {sources}{}", estimates.iter().map(entry).collect::<String>());
+        let Some(bar) = &self.bar else { return print(&format!("  {text}")) };
+        bar.set_message(text);
     }
 
     fn step(&mut self, step: &Iteration) {
@@ -89,6 +100,7 @@ impl Drop for Display {
 
 fn start_of(phase: Phase) -> u64 {
     match phase {
+        Phase::Guessing => 1,
         Phase::Assembling | Phase::Refining => 2,
         Phase::Simulating | Phase::Solving => 10,
         Phase::Fitting => 85,

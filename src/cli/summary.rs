@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::Exit;
 use crate::pipeline::JobResult;
-use crate::report::Source;
+use crate::report::{Estimated, Source};
 
 /// The rest are in `sources.csv`.
 const MOST_ROWS: usize = 50;
@@ -18,16 +18,33 @@ pub fn print(text: &str) {
     let _ = writeln!(io::stdout(), "{text}");
 }
 
-/// The source table, then the fit and the warnings.
+/// The source table, the estimates, and then the fit and the warnings.
 pub fn describe(result: &JobResult) -> String {
-    [source_table(&result.sources), remarks(result)].join("\n\n")
+    let row = |(pointer, estimate): (&String, &Estimated)| {
+        vec![constant_name(pointer), measured(estimate.value, Some(estimate.std))]
+    };
+    let estimates = table(&result.estimates.iter().map(row).collect::<Vec<_>>());
+    let mut parts = vec![source_table(&result.sources), estimates, remarks(result)];
+    parts.retain(|part| !part.is_empty());
+    parts.join("\n\n")
+}
+
+/// `heating.start` for `/model/heating/start`.
+pub fn constant_name(pointer: &str) -> String {
+    printable(pointer.trim_start_matches("/model/")).replace('/', ".")
 }
 
 fn source_table(sources: &[Source]) -> String {
     let Some(first) = sources.first() else { return "No sources.".into() };
     let axes = ["x", "y", "z"].into_iter().take(first.position.len());
-    let mut rows =
-        vec![["source"].into_iter().chain(axes).chain(["heat", "width"]).map(Into::into).collect()];
+    let mut rows = vec![
+        ["source"]
+            .into_iter()
+            .chain(axes)
+            .chain(first.quantities().map(|(name, ..)| name))
+            .map(Into::into)
+            .collect(),
+    ];
     for (index, source) in sources.iter().enumerate().take(MOST_ROWS) {
         let mut row = vec![(index + 1).to_string()];
         for (axis, &coordinate) in source.position.iter().enumerate() {
@@ -36,7 +53,7 @@ fn source_table(sources: &[Source]) -> String {
                 source.position_std.as_ref().and_then(|std| std.get(axis).copied()),
             ));
         }
-        row.extend([measured(source.heat, source.heat_std), measured(source.width, source.width_std)]);
+        row.extend(source.quantities().map(|(_, value, deviation)| measured(value, deviation)));
         rows.push(row);
     }
     match sources.len().saturating_sub(MOST_ROWS) {
@@ -51,6 +68,7 @@ pub fn remarks(result: &JobResult) -> String {
     if let Some(fit) = &result.fit {
         let (steps, noise) = (result.iterations, significant(fit.noise_std, 3));
         text += &format!(", {steps} steps, noise {noise}, reduced chi-square {:.2}", fit.reduced_chi_square);
+        text.extend(fit.unexplained.map(|share| format!(", {:.1}% of the peak unexplained", 100.0 * share)));
     }
     for warning in &result.warnings {
         text += &format!("\nwarning ({}): {}", printable(&warning.code), printable(&warning.message));
@@ -68,7 +86,7 @@ pub fn table(rows: &[Vec<String>]) -> String {
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
 }
 
-fn measured(value: f64, std: Option<f64>) -> String {
+pub fn measured(value: f64, std: Option<f64>) -> String {
     let value = significant(value, 5);
     std.map_or(value.clone(), |std| format!("{value} ± {}", significant(std, 2)))
 }

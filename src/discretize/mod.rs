@@ -3,5 +3,5 @@
 pub mod fitted;
 
 pub use fitted::{
-    AssemblyError, Gaussian, Mesh, PatchMatrices, PatchSpace, Resolution, Space, assemble, boundary_values,
+    AssemblyError, Mesh, PatchMatrices, PatchSpace, Resolution, Space, Support, assemble, boundary_values,
 };

@@ -1,7 +1,9 @@
 //! The part: its shape, its sides, and where a point lies in it.
 
+mod cuboid;
 mod spline;
 
+pub use cuboid::Cuboid;
 #[cfg(test)]
 pub use spline::samples;
 pub use spline::{

@@ -5,22 +5,14 @@ use std::sync::{Arc, Mutex};
 
 use super::Pencil;
 use super::matrix::{Combination, Matrix, Scratch};
-use super::propagator::{Accuracy, FINEST, Propagator};
+use super::propagator::{Accuracy, FINEST, Mixing, Propagator, Start};
 use super::region::Region;
 use super::system::{Solver, Workspace, factor_width};
 use super::windows::Windows;
 use crate::discretize::Space;
 use crate::linalg::Point;
 use crate::linalg::{NumericalError, Sense, vector};
-use crate::model::Schedule;
-
-/// What the vector of an initial state holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Start {
-    Coefficients,
-    /// ∫ u₀ Bᵢ, which is M times the coefficients.
-    Load,
-}
+use crate::model::{Schedule, diffusion_length};
 
 pub struct Evolution {
     pub space: Arc<Space>,
@@ -57,8 +49,8 @@ impl Evolution {
                 .for_each(|(&number, heat)| heats[number as usize] += heat);
         }
         // A spike spreads over the functions in a volume of (4πℓ²)^(d/2).
-        let spread = (8.0 * std::f64::consts::PI * pencil.extremes.diffusivity[1] * schedule.last())
-            .powf(space.dimension() as f64 / 2.0);
+        let length = diffusion_length(pencil.extremes.diffusivity[1], schedule.last());
+        let spread = (4.0 * std::f64::consts::PI * length * length).powf(space.dimension() as f64 / 2.0);
         let gain = (1.0 + space.count as f64 * (spread / heats.iter().sum::<f64>()).min(1.0)).powf(-0.5);
         let finest = (1e-3 * finest * gain).max(FINEST);
         let (whole, anchors) = rayon::join(
@@ -79,6 +71,11 @@ impl Evolution {
             #[cfg(test)]
             whole_applications: 0.into(),
         })
+    }
+
+    /// The diffusion length of the oldest state, where heat spreads fastest.
+    pub fn longest_spread(&self) -> f64 {
+        diffusion_length(self.pencil.extremes.diffusivity[1], self.schedule.last())
     }
 
     /// How often the map or its transpose was applied, on the whole part or on a window.
@@ -105,12 +102,17 @@ impl Evolution {
     }
 
     /// The transpose of [`Self::states`] for coefficients.
-    pub fn transposed(&self, weights: Vec<Vec<f64>>, tolerance: f64) -> Result<Vec<f64>, NumericalError> {
+    pub fn transposed(
+        &self,
+        weights: Vec<Vec<f64>>,
+        mixing: Mixing<'_>,
+        tolerance: f64,
+    ) -> Result<Vec<f64>, NumericalError> {
         let accuracy =
             self.accuracy(tolerance, Start::Coefficients, weights[0].len() / self.space.free.max(1));
         #[cfg(test)]
         self.whole_applications.fetch_add(1, Ordering::Relaxed);
-        self.whole.transposed(&self.pencil, weights, accuracy)
+        self.whole.transposed(&self.pencil, weights, mixing, accuracy)
     }
 
     /// How many vectors the weights of [`Self::transposed`] may hold, one after another.

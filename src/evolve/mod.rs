@@ -1,9 +1,9 @@
-//! The map A from an initial state to whitened readings, and its transpose.
+//! Applies functions of the pencil (K, M) to vectors. It knows no heating and no sensor.
 //!
-//! The state at time t is f_t(M⁻¹K) u₀, where f_t is the time scheme's amplification factor. A
-//! [`Propagator`](propagator::Propagator) applies that function on a [`Region`](region::Region): the
-//! whole part, or a window around a local source. [`Evolution`] chooses between them, and a
-//! [`Sensor`] reads the states.
+//! The state of age t is f_t(M⁻¹K) u₀, where f_t is the time scheme's amplification factor. A caller that wants
+//! another function of the pencil brings a *mixing*: the weights of these states in each of its own.
+//! A [`Propagator`](propagator::Propagator) does the work on a [`Region`](region::Region): the whole part, or a window
+//! around a local source. [`Evolution`] chooses between them.
 
 mod evolution;
 mod matrix;
@@ -20,5 +20,7 @@ mod system;
 pub mod tests;
 mod windows;
 
-pub use evolution::{Evolution, Start};
+pub use evolution::Evolution;
+pub use propagator::{Mixing, Start};
 pub use system::Pencil;
+pub use windows::Initial;

@@ -1,5 +1,8 @@
 //! The exact propagator of a separable part, such as a box: f(M⁻¹K) = U f(Λ) Uᵀ M.
 
+use std::borrow::Cow;
+
+use super::Mixing;
 use super::preconditioner::Separable;
 use super::region::Region;
 use super::{Pencil, Start};
@@ -48,7 +51,11 @@ impl Modal {
         }))
     }
 
-    pub fn states(&self, mut x: Vec<f64>, start: Start) -> Vec<Vec<f64>> {
+    fn gains(&self, mixing: Mixing<'_>) -> Cow<'_, [Vec<f64>]> {
+        mixing.map_or(Cow::from(&self.gains), |mixing| vector::mixed(&self.gains, mixing).into())
+    }
+
+    pub fn states(&self, mut x: Vec<f64>, start: Start, mixing: Mixing<'_>) -> Vec<Vec<f64>> {
         let scratch = &mut Vec::new();
         if start == Start::Load { &self.modes } else { &self.duals }.apply(
             &mut x,
@@ -61,12 +68,12 @@ impl Modal {
             self.modes.apply(&mut state, Sense::Plain, scratch);
             state
         };
-        self.gains.iter().map(state).collect()
+        self.gains(mixing).iter().map(state).collect()
     }
 
-    pub fn transposed(&self, weights: Vec<Vec<f64>>) -> Vec<f64> {
+    pub fn transposed(&self, weights: Vec<Vec<f64>>, mixing: Mixing<'_>) -> Vec<f64> {
         let (scratch, mut sum) = (&mut Vec::new(), vec![0.0; self.gains[0].len()]);
-        for (mut weights, gains) in weights.into_iter().zip(&self.gains) {
+        for (mut weights, gains) in weights.into_iter().zip(self.gains(mixing).iter()) {
             self.modes.apply(&mut weights, Sense::Transposed, scratch);
             vector::multiply(&mut weights, gains);
             vector::add_scaled(&mut sum, 1.0, &weights);

@@ -148,6 +148,7 @@ impl Drafter<'_> {
 
     fn shifted(&self, largest: f64) -> Option<Vec<Draft>> {
         let scheme = self.schedule.scheme;
+        let fastest = if largest > 0.0 { largest } else { f64::INFINITY };
         // Crank–Nicolson does not damp the highest modes, so its series must know where the spectrum ends.
         let largest = if matches!(scheme, Scheme::CrankNicolson(_)) {
             Some(largest).filter(|rate| rate.is_normal())?
@@ -160,12 +161,15 @@ impl Drafter<'_> {
         let (mut drafts, mut start, mut rest) = (Vec::new(), 0.0, &self.schedule.times[..]);
         while let Some(first) = rest.first() {
             // One shift serves durations that are within a factor of ten.
+            // A duration in which even the fastest mode barely changes needs no shift of its own.
+            let shortest = (first - start).max(1.0 / fastest);
             let durations: Vec<f64> = rest
                 .iter()
                 .map(|time| time - start)
-                .take_while(|duration| *duration <= 10.0 * (first - start))
+                .take_while(|duration| *duration <= 10.0 * shortest)
                 .collect();
-            let shift = (durations[0] * durations[durations.len() - 1]).sqrt() / 15.0;
+            let shift = (shortest * durations[durations.len() - 1]).sqrt() / 15.0;
+            let largest = if shortest > first - start { fastest } else { largest };
             drafts.push(self.draft(Variable::Shifted { shift, largest }, &durations)?);
             (start, rest) = (rest[durations.len() - 1], &rest[durations.len()..]);
         }

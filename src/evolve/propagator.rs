@@ -1,13 +1,24 @@
 //! The states at the scheduled times on one region, and the transpose of that map.
 
+use super::Pencil;
 use super::modal::Modal;
 use super::plan::{Plan, is_long};
 use super::recurrence::Pass;
 use super::region::Region;
 use super::system::Workspace;
-use super::{Pencil, Start};
 use crate::linalg::{NumericalError, Sense, vector};
 use crate::model::Schedule;
+
+/// What the vector of an initial state holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Start {
+    Coefficients,
+    /// ∫ u₀ Bᵢ, which is M times the coefficients.
+    Load,
+}
+
+/// One row for each state that is wanted, and one column for each scheduled time. `None` is the identity.
+pub type Mixing<'a> = Option<faer::MatRef<'a, f64>>;
 
 pub struct Propagator {
     pub region: Region,
@@ -90,7 +101,7 @@ impl Propagator {
         accuracy: Accuracy,
     ) -> Result<Vec<Vec<f64>>, NumericalError> {
         let plan = match &self.engine {
-            Engine::Modal(modal) => return Ok(modal.states(x, start)),
+            Engine::Modal(modal) => return Ok(modal.states(x, start, None)),
             Engine::Series(plan) => plan,
         };
         plan.to_accuracy(pencil, Sense::Plain, accuracy, |tolerance, pass| {
@@ -118,17 +129,43 @@ impl Propagator {
         })
     }
 
-    /// Σ f_t(M⁻¹K)ᵀ w_t.
+    /// [`Self::states`] of several vectors, each with its own mixing.
+    pub fn mixed_states(
+        &self,
+        pencil: &Pencil,
+        x: Vec<f64>,
+        start: Start,
+        accuracy: Accuracy,
+        mixings: &[Mixing<'_>],
+    ) -> Result<Vec<Vec<Vec<f64>>>, NumericalError> {
+        if let (Engine::Modal(modal), &[mixing]) = (&self.engine, mixings) {
+            return Ok(vec![modal.states(x, start, mixing)]);
+        }
+        let size = self.region.size();
+        let states = self.states(pencil, x, start, accuracy)?;
+        let of_one = |(k, mixing): (usize, &Mixing<'_>)| {
+            let own: Vec<&[f64]> = states.iter().map(|state| &state[k * size..][..size]).collect();
+            mixing.map_or_else(
+                || own.iter().map(|state| state.to_vec()).collect(),
+                |mixing| vector::mixed(&own, mixing),
+            )
+        };
+        Ok(mixings.iter().enumerate().map(of_one).collect())
+    }
+
+    /// Σ f_t(M⁻¹K)ᵀ w_t, with one weight for each mixed state.
     pub fn transposed(
         &self,
         pencil: &Pencil,
         weights: Vec<Vec<f64>>,
+        mixing: Mixing<'_>,
         accuracy: Accuracy,
     ) -> Result<Vec<f64>, NumericalError> {
         let plan = match &self.engine {
-            Engine::Modal(modal) => return Ok(modal.transposed(weights)),
+            Engine::Modal(modal) => return Ok(modal.transposed(weights, mixing)),
             Engine::Series(plan) => plan,
         };
+        let weights = mixing.map(|mixing| vector::mixed(&weights, mixing.transpose())).unwrap_or(weights);
         let input_norm = weights.iter().map(|weights| vector::dot(weights, weights)).sum::<f64>().sqrt();
         plan.to_accuracy(pencil, Sense::Transposed, accuracy, |tolerance, pass| {
             let (mut left, mut carried) = (&weights[..], vec![0.0; weights[0].len()]);

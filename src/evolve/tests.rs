@@ -9,7 +9,7 @@ use super::region::Region;
 use super::system::{Solver, Workspace};
 use super::*;
 use crate::discretize::fitted::tests::{elements, field, space_on};
-use crate::discretize::{Gaussian, Resolution, Space, boundary_values};
+use crate::discretize::{Resolution, Space, boundary_values};
 use crate::domain::{PatchData, Place, Side, samples};
 use crate::linalg::gauss::GaussRule;
 use crate::linalg::point::{self, Point};
@@ -19,6 +19,7 @@ use crate::model::Equation;
 use crate::model::{Schedule, Scheme};
 use crate::observe::{Frame, Whitened};
 use crate::search::ForwardMap;
+use crate::source::Shape;
 
 pub fn evolution(space: Space, equation: &Equation, scheme: Scheme, times: &[f64]) -> Evolution {
     let pencil = Pencil::new(&space, equation, 1e-11).unwrap();
@@ -121,7 +122,7 @@ fn states_match_dense_time_stepping_and_the_transpose_is_exact() {
             }
             let forwards: f64 =
                 states.iter().zip(&weights).map(|(state, weights)| vector::dot(state, weights)).sum();
-            let backwards = evolution.transposed(weights.to_vec(), 1e-9).unwrap();
+            let backwards = evolution.transposed(weights.to_vec(), None, 1e-9).unwrap();
             let gap = (forwards - vector::dot(&initial, &backwards)).abs()
                 / vector::norm(&backwards)
                 / vector::norm(&initial);
@@ -152,8 +153,10 @@ fn the_sensor_keeps_sums_of_squares_and_has_its_transpose() {
         ambient: vec![1.0; 400],
     });
     let Whitened { sensor, data, ambient } = Whitened::of_readings(&evolution.space, &places, &frames);
-    let (map, initial) =
-        (ForwardMap { evolution: &evolution, sensor: &sensor }, random.normals(evolution.space.free));
+    let (map, initial) = (
+        ForwardMap { evolution: &evolution, mixing: None, sensor: &sensor },
+        random.normals(evolution.space.free),
+    );
     let mut misfit = map.apply(&initial, 1e-10).unwrap();
     let rows = random.normals(sensor.rows());
     assert!(
@@ -318,7 +321,7 @@ fn time_stepping_converges_at_its_order() {
 #[test]
 fn heat_is_conserved_and_spreads_alike_however_a_part_is_cut_and_turned() {
     let mut random = Random::new(9);
-    let source = Gaussian { centre: [0.9, 1.1, 0.4], width: 0.1 };
+    let source = Shape::round([0.9, 1.1, 0.4], 0.1 * 0.1);
     let readings = |patches: &[PatchData]| {
         let evolution = evolution(
             space_on(patches, 3, &elements(0.25), &[]),
@@ -378,12 +381,14 @@ fn a_window_gives_the_state_of_the_whole_part_for_less_work() {
             Scheme::Exact,
             &[1.0],
         );
-        let (load, free) = (
-            Gaussian { centre: [1.52, 0.03, 0.0], width: 0.02 }.load(&evolution.space),
-            evolution.space.free,
-        );
+        let (load, free) =
+            (Shape::round([1.52, 0.03, 0.0], 0.02 * 0.02).load(&evolution.space), evolution.space.free);
         let local = evolution
-            .local_states(&[(&load, 1e-6)], Start::Load, |mut states| states.remove(0))
+            .local_states(
+                &[Initial { vector: &load, tolerance: 1e-6, mixing: None }],
+                Start::Load,
+                |_, mut states| states.remove(0),
+            )
             .unwrap()
             .remove(0);
         assert!(local.values().len() < free / 3, "{} of {free}", local.values().len());

@@ -6,13 +6,21 @@ use rayon::prelude::*;
 
 use super::propagator::Propagator;
 use super::region::Region;
-use super::{Evolution, Start};
+use super::{Evolution, Mixing, Start};
 use crate::linalg::point::{self, Point};
 use crate::linalg::{NumericalError, SparseVector, vector};
 
 /// A window with more than this share of the part saves too little to pay for its set-up.
 const LARGEST_WINDOW: f64 = 0.4;
 const MOST_WINDOW_BYTES: usize = 256 << 20;
+
+/// A local initial state, and what is wanted of it.
+#[derive(Clone, Copy)]
+pub struct Initial<'a> {
+    pub vector: &'a SparseVector,
+    pub tolerance: f64,
+    pub mixing: Mixing<'a>,
+}
 
 #[derive(Clone, Copy)]
 struct Ball {
@@ -42,12 +50,12 @@ impl Windows {
 }
 
 impl Evolution {
-    /// `read(states)` for each of several local initial states, which comes with its tolerance.
+    /// `read(position, states)` for each of several local initial states.
     pub fn local_states<T: Send>(
         &self,
-        initials: &[(&SparseVector, f64)],
+        initials: &[Initial<'_>],
         start: Start,
-        read: impl Fn(Vec<SparseVector>) -> T + Sync,
+        read: impl Fn(usize, Vec<SparseVector>) -> T + Sync,
     ) -> Result<Vec<T>, NumericalError> {
         let mut windows = self.windows.lock().unwrap_or_else(PoisonError::into_inner);
         let mut results: Vec<Option<T>> = initials.iter().map(|_| None).collect();
@@ -60,14 +68,17 @@ impl Evolution {
             for batch in open.chunks(64) {
                 let balls: Vec<Ball> = batch
                     .iter()
-                    .map(|&k| self.reach(initials[k].0, initials[k].1, windows.widenings))
+                    .map(|&k| self.reach(initials[k].vector, initials[k].tolerance, windows.widenings))
                     .collect();
                 let propagators = self.propagators(&mut windows, &balls)?;
                 if propagators.iter().any(|window| Arc::ptr_eq(window, &self.whole)) {
                     self.whole.prepare_for_many();
                 }
-                let mut tasks: Vec<_> =
-                    batch.iter().zip(&propagators).map(|(&k, window)| (k, initials[k].1, window)).collect();
+                let mut tasks: Vec<_> = batch
+                    .iter()
+                    .zip(&propagators)
+                    .map(|(&k, window)| (k, initials[k].tolerance, window))
+                    .collect();
                 tasks.sort_by_key(|(_, tolerance, window)| {
                     (propagators.iter().position(|other| Arc::ptr_eq(other, window)), tolerance.to_bits())
                 });
@@ -76,9 +87,13 @@ impl Evolution {
                 let groups: Vec<_> =
                     alike.flat_map(|alike| alike.chunks(alike[0].2.batch().min(share))).collect();
                 let attempts = groups.par_iter().with_max_len(1).map(|group| {
-                    let vectors: Vec<_> = group.iter().map(|(k, ..)| initials[*k].0).collect();
+                    let vectors: Vec<_> = group.iter().map(|(k, ..)| initials[*k]).collect();
                     let states = self.on_window(group[0].2, &vectors, start, group[0].1)?;
-                    Ok(states.into_iter().map(|states| states.map(&read)).collect::<Vec<_>>())
+                    Ok(group
+                        .iter()
+                        .zip(states)
+                        .map(|((k, ..), states)| Some(read(*k, states?)))
+                        .collect::<Vec<_>>())
                 });
                 for ((k, ..), result) in tasks
                     .iter()
@@ -101,6 +116,7 @@ impl Evolution {
     pub fn local_transposed(
         &self,
         numbers: &[usize],
+        mixing: Mixing<'_>,
         tolerance: f64,
         scale: f64,
         weights: impl Fn(&[usize]) -> Vec<Vec<f64>> + Sync,
@@ -129,8 +145,12 @@ impl Evolution {
         let on_window = |(window, positions): &(Arc<Propagator>, Vec<usize>)| {
             let region = &window.region;
             let inside = weights(positions).iter().map(|weights| region.gathered(weights)).collect();
-            let image =
-                window.transposed(&self.pencil, inside, self.accuracy(tolerance, Start::Coefficients, 1))?;
+            let image = window.transposed(
+                &self.pencil,
+                inside,
+                mixing,
+                self.accuracy(tolerance, Start::Coefficients, 1),
+            )?;
             Ok(region
                 .holds(&image, tolerance * scale.max(vector::largest_magnitude(&image)))
                 .then(|| region.extended(&image)))
@@ -142,36 +162,35 @@ impl Evolution {
     fn on_window(
         &self,
         propagator: &Propagator,
-        initials: &[&SparseVector],
+        initials: &[Initial<'_>],
         start: Start,
         tolerance: f64,
     ) -> Result<Vec<Option<Vec<SparseVector>>>, NumericalError> {
-        let (region, size) = (&propagator.region, propagator.region.size());
+        let region = &propagator.region;
         // The vectors share their solves' stopping tests, so each is scaled to the same size.
         let (mut joined, mut scales) = (Vec::new(), Vec::new());
         for initial in initials {
-            let (values, left_out) = region.restricted(initial);
+            let (values, left_out) = region.restricted(initial.vector);
             let scale = vector::largest_magnitude(&values).max(1e-300);
             joined.extend(values.iter().map(|value| value / scale));
             scales.push(Some(scale).filter(|scale| left_out <= tolerance * scale));
         }
-        let mut states = propagator.states(
-            &self.pencil,
-            joined,
-            start,
-            self.accuracy(tolerance, start, initials.len()),
-        )?;
-        let of_one = |(k, scale): (usize, Option<f64>)| {
-            let at_time = |state: &mut Vec<f64>| {
-                let state = &mut state[k * size..][..size];
-                vector::scale(state, scale?);
-                region
-                    .holds(state, tolerance * vector::largest_magnitude(state))
-                    .then(|| region.extended(state))
-            };
-            states.iter_mut().map(at_time).collect()
+        let accuracy = self.accuracy(tolerance, start, initials.len());
+        let mixings: Vec<Mixing<'_>> = initials.iter().map(|initial| initial.mixing).collect();
+        let states = propagator.mixed_states(&self.pencil, joined, start, accuracy, &mixings)?;
+        let of_one = |((mut states, scale), mixing): ((Vec<Vec<f64>>, Option<f64>), Mixing<'_>)| {
+            let scale = scale?;
+            states.iter_mut().for_each(|state| vector::scale(state, scale));
+            // The states of a mixing are parts of one whole, and some of them may be next to nothing.
+            let largest = states.iter().map(|state| vector::largest_magnitude(state)).fold(0.0, f64::max);
+            let peak =
+                |state: &[f64]| if mixing.is_some() { largest } else { vector::largest_magnitude(state) };
+            states
+                .iter()
+                .map(|state| region.holds(state, tolerance * peak(state)).then(|| region.extended(state)))
+                .collect()
         };
-        Ok(scales.into_iter().enumerate().map(of_one).collect())
+        Ok(states.into_iter().zip(scales).zip(mixings).map(of_one).collect())
     }
 
     /// The ball outside which an initial state's heat should stay below the tolerance.
@@ -182,11 +201,10 @@ impl Evolution {
         let variance =
             shares().map(|(share, anchor)| share * point::distance(anchor, centre).powi(2)).sum::<f64>()
                 / self.space.dimension() as f64;
-        let (extremes, time) = (&self.pencil.extremes, self.schedule.last());
-        let spread =
-            (2.0 * (1.0 / tolerance).ln().max(2.0) * (2.0 * extremes.diffusivity[1] * time + variance))
-                .sqrt();
-        Ball { centre, radius: (spread + extremes.speed * time) * 1.1_f64.powi(widenings * widenings) }
+        let deviations = (2.0 * (1.0 / tolerance).ln().max(2.0)).sqrt();
+        let spread = deviations * (self.longest_spread().powi(2) + variance).sqrt();
+        let drift = self.pencil.extremes.speed * self.schedule.last();
+        Ball { centre, radius: (spread + drift) * 1.1_f64.powi(widenings * widenings) }
     }
 
     /// For each ball a propagator that covers it: a known one, a new one, or that of the whole part.

@@ -3,10 +3,12 @@
 //! A tensor is a flat slice with its first index running fastest. Two-dimensional problems are
 //! three-dimensional ones whose last direction has size 1.
 
+pub mod active_set;
 mod banded;
 mod banded_inverse;
 pub mod dense;
 pub mod gauss;
+mod gram;
 mod kronecker;
 pub mod krylov;
 mod modes;

@@ -44,6 +44,13 @@ pub fn spanning_normal<I: Iterator<Item = Point>>(vectors: impl Fn() -> I) -> Op
     unit(vectors().map(|other| cross(longest, other)).max_by(by_length)?)
 }
 
+/// Where three planes meet, each given by a normal and the value of normal · x on it.
+pub fn intersection(planes: [(Point, f64); 3]) -> Option<Point> {
+    let duals = [0, 1, 2].map(|k| cross(planes[(k + 1) % 3].0, planes[(k + 2) % 3].0));
+    let volume = dot(planes[0].0, duals[0]);
+    volume.is_normal().then(|| (0..3).fold([0.0; 3], |sum, k| moved(sum, planes[k].1 / volume, duals[k])))
+}
+
 /// Fills missing coordinates with 0.
 pub fn padded(coordinates: &[f64]) -> Point {
     std::array::from_fn(|axis| coordinates.get(axis).copied().unwrap_or(0.0))

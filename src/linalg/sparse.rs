@@ -27,6 +27,44 @@ impl SparseVector {
         Self { runs: vec![(0, values.len())], values }
     }
 
+    /// Zeros on runs that are given by their first index and their length.
+    pub fn zeros_on(runs: impl IntoIterator<Item = (usize, usize)>) -> Self {
+        let mut joined: Vec<(usize, usize)> = Vec::new();
+        for (start, count) in runs {
+            match joined.last_mut() {
+                Some((first, length)) if *first + *length == start => *length += count,
+                _ => joined.push((start, count)),
+            }
+        }
+        Self { values: vec![0.0; joined.iter().map(|(_, length)| length).sum()], runs: joined }
+    }
+
+    /// Leaves out the zeros of a dense vector, unless they are too few in a row to be worth a new run.
+    pub fn without_zeros(dense: &[f64]) -> Self {
+        const PIECE: usize = 16;
+        let mut vector = Self::default();
+        for (k, piece) in
+            dense.chunks(PIECE).enumerate().filter(|(_, piece)| piece.iter().any(|value| *value != 0.0))
+        {
+            vector.push(k * PIECE, piece);
+        }
+        vector
+    }
+
+    pub fn values_mut(&mut self) -> &mut [f64] {
+        &mut self.values
+    }
+
+    /// self ← self ⊙ dense.
+    pub fn multiply(&mut self, dense: &[f64]) {
+        let mut rest = &mut self.values[..];
+        for &(start, length) in &self.runs {
+            let run;
+            (run, rest) = rest.split_at_mut(length);
+            vector::multiply(run, &dense[start..][..length]);
+        }
+    }
+
     /// Appends entries at `start`, which lies past all earlier ones.
     pub fn push(&mut self, start: usize, values: &[f64]) {
         match self.runs.last_mut() {

@@ -121,6 +121,18 @@ pub fn scale(y: &mut [f64], factor: f64) {
     y.iter_mut().for_each(|entry| *entry *= factor);
 }
 
+/// For each row of `weights`, that mix of the vectors.
+pub fn mixed(vectors: &[impl AsRef<[f64]>], weights: faer::MatRef<'_, f64>) -> Vec<Vec<f64>> {
+    let mix = |row: usize| {
+        let mut sum = vec![0.0; vectors[0].as_ref().len()];
+        for (k, vector) in vectors.iter().enumerate().filter(|(k, _)| weights[(row, *k)] != 0.0) {
+            add_scaled(&mut sum, weights[(row, k)], vector.as_ref());
+        }
+        sum
+    };
+    (0..weights.nrows()).map(mix).collect()
+}
+
 /// Appends the product of each row of a small row-major matrix with x.
 pub fn push_row_products(out: &mut Vec<f64>, rows: &[f64], x: &[f64]) {
     struct Rows<'a>(&'a mut Vec<f64>, &'a [f64], &'a [f64]);

@@ -7,6 +7,8 @@ use crate::linalg::point::{self, Point};
 #[derive(Clone, Debug)]
 pub struct Equation {
     pub diffusivity: Field,
+    /// Factors on κ along x, y and z.
+    pub anisotropy: [f64; 3],
     pub velocity: [Field; 3],
     pub decay: Field,
     /// Cooled sides and their h.
@@ -84,6 +86,12 @@ impl Checked<'_> {
         self.value("diffusivity", &self.equation.diffusivity, position, 1.0 / LARGEST)
     }
 
+    /// aᵀκb.
+    pub fn conduction(&self, position: Point, a: Point, b: Point) -> Result<f64, CoefficientError> {
+        let products = [0, 1, 2].map(|axis| a[axis] * b[axis]);
+        Ok(self.diffusivity(position)? * point::dot(self.equation.anisotropy, products))
+    }
+
     pub fn decay(&self, position: Point) -> Result<f64, CoefficientError> {
         self.value("decay", &self.equation.decay, position, -LARGEST)
     }
@@ -105,12 +113,17 @@ impl Checked<'_> {
     }
 }
 
+fn widened([low, high]: [f64; 2], value: f64) -> [f64; 2] {
+    [low.min(value), high.max(value)]
+}
+
 impl Equation {
     /// Plain diffusion in an insulated part.
     pub fn diffusion(diffusivity: Field) -> Self {
         let zero = || Field::Constant(0.0);
         Self {
             diffusivity,
+            anisotropy: [1.0; 3],
             velocity: [zero(), zero(), zero()],
             decay: zero(),
             robin: Vec::new(),
@@ -146,13 +159,12 @@ impl Equation {
             advection_rate: 0.0,
         };
         for position in positions {
-            let (diffusivity, speed) =
-                (checked.diffusivity(position)?, point::length(checked.velocity(position)?));
-            for (range, value) in
-                [(&mut extremes.diffusivity, diffusivity), (&mut extremes.decay, checked.decay(position)?)]
-            {
-                *range = [range[0].min(value), range[1].max(value)];
-            }
+            let mean = checked.diffusivity(position)?;
+            let along = self.anisotropy[..geometry.dimension()].iter().map(|factor| factor * mean);
+            extremes.diffusivity = along.clone().fold(extremes.diffusivity, widened);
+            extremes.decay = widened(extremes.decay, checked.decay(position)?);
+            let diffusivity = along.fold(f64::INFINITY, f64::min);
+            let speed = point::length(checked.velocity(position)?);
             extremes.speed = extremes.speed.max(speed);
             extremes.speed_over_diffusivity = extremes.speed_over_diffusivity.max(speed / diffusivity);
             extremes.advection_rate = extremes.advection_rate.max(speed * speed / diffusivity);

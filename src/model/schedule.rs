@@ -13,7 +13,7 @@ pub enum Scheme {
 #[derive(Clone, Debug)]
 pub struct Schedule {
     pub scheme: Scheme,
-    /// Positive and rising. Each falls on a step.
+    /// Rising. With a time step, each falls on one.
     pub times: Vec<f64>,
 }
 

@@ -68,36 +68,24 @@ impl Whitened {
 
     /// For one frame at each of the first scheduled times, read at `places`.
     pub fn of_readings(space: &Space, places: &[Option<Place>], frames: &[Frame]) -> Self {
-        let element = |(site, place): (usize, &Option<Place>)| {
-            let Place { patch, parameter } = (*place)?;
-            let first = [0, 1, 2].map(|d| space.patches[patch].bases[d].first_at(parameter[d]));
-            Some(((patch, crate::linalg::flat_index(space.patches[patch].shape, first)), site, (*place)?))
-        };
+        let element =
+            |(site, place): (usize, &Option<Place>)| Some((space.element_of((*place)?), site, (*place)?));
         let mut sites: Vec<_> = places.par_iter().enumerate().filter_map(element).collect();
         sites.par_sort_unstable_by_key(|(element, site, _)| (*element, *site));
         let by_element = sites.par_chunk_by(|a, b| a.0 == b.0).map(|sites| {
-            let (mut numbers, mut values) = (Vec::new(), Vec::new());
-            space.for_each_function(sites[0].2, |number, _| numbers.push(number));
-            sites
-                .iter()
-                .for_each(|(_, _, place)| space.for_each_function(*place, |_, value| values.push(value)));
+            let (numbers, values) = space.free_functions_at(sites.iter().map(|(.., place)| *place));
             let basis = dense::view(&values, numbers.len(), sites.len());
-            // On a face, most of an element's functions vanish.
-            let seen: Vec<usize> = (0..numbers.len())
-                .filter(|&k| numbers[k] < space.free && basis.row(k).norm_max() > 1e-12)
-                .collect();
-            let key = seen
-                .iter()
-                .max_by(|&&a, &&b| basis.row(a).sum().total_cmp(&basis.row(b).sum()))
-                .map(|&k| numbers[k]);
+            let heaviest =
+                (0..numbers.len()).max_by(|&a, &b| basis.row(a).sum().total_cmp(&basis.row(b).sum()));
+            let key = heaviest.map(|k| numbers[k] as usize);
             let reduced = frames.iter().map(|frame| {
                 let used: Vec<usize> =
                     (0..sites.len()).filter(|&row| frame.weights[sites[row].1] > 0.0).collect();
-                let rows = Mat::from_fn(used.len(), seen.len() + 2, |row, column| {
+                let rows = Mat::from_fn(used.len(), numbers.len() + 2, |row, column| {
                     let site = sites[used[row]].1;
                     frame.weights[site]
-                        * match column.checked_sub(seen.len()) {
-                            None => basis[(seen[column], used[row])],
+                        * match column.checked_sub(numbers.len()) {
+                            None => basis[(column, used[row])],
                             Some(0) => frame.ambient[site],
                             Some(_) => frame.values[site],
                         }
@@ -106,7 +94,8 @@ impl Whitened {
                     if 2 * rows.nrows() > 3 * rows.ncols() { rows.qr().thin_R().to_owned() } else { rows };
                 dense::flattened(rows.transpose())
             });
-            (key, seen.iter().map(|&k| numbers[k] as u32).collect::<Vec<_>>(), reduced.collect::<Vec<_>>())
+            let reduced: Vec<_> = reduced.collect();
+            (key, numbers, reduced)
         });
         let mut by_element: Vec<_> = by_element.collect();
         by_element.sort_by_key(|(key, ..)| *key);

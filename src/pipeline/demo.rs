@@ -1,51 +1,63 @@
-//! The built-in example: a camera frame of a steel plate, half a second after five hot chips fell on it.
+//! The built-in example: a recording of a steel plate that five spots heat for half a second.
 //!
-//! The frame comes from the closed form, the method of images, and not from the solver.
+//! The project simulates the recording itself. The job is then told the pixel size and the frame rate, and nothing else.
 
-use crate::linalg::random::Random;
+use std::ops::ControlFlow;
+
+use serde_json::json;
+
+use super::{Failure, Inputs, Limits, prepare, run};
 use crate::report::Source;
-use crate::spec::Inputs;
 
-/// The field at `position` of Gaussian sources in an insulated box, after the variance 2κt has been added to them.
-pub fn box_field(lengths: &[f64], sources: &[Source], added_variance: f64, position: &[f64]) -> f64 {
-    let of_source = |source: &Source| {
-        let variance = added_variance + source.width * source.width;
-        let along = |d: usize| {
-            let images = [-2.0, 0.0, 2.0]
-                .into_iter()
-                .flat_map(|shift| [-1.0, 1.0].map(|sign| sign * source.position[d] + shift * lengths[d]));
-            images.map(|image| (-(position[d] - image).powi(2) / (2.0 * variance)).exp()).sum::<f64>()
-                / (std::f64::consts::TAU * variance).sqrt()
-        };
-        source.heat * (0..lengths.len()).map(along).product::<f64>()
-    };
-    sources.iter().map(of_source).sum()
+/// In mm and s. The first two spots blur into one.
+const SPOTS: [([f64; 2], f64, f64); 5] = [
+    ([31.0, 38.0], 520.0, 0.8),
+    ([35.4, 34.7], 310.0, 0.9),
+    ([72.5, 44.0], 440.0, 1.1),
+    ([58.0, 16.5], 260.0, 0.7),
+    ([86.0, 19.0], 170.0, 1.0),
+];
+const CONSTANTS: [(&str, f64); 4] = [
+    ("/model/diffusivity", 12.0),
+    ("/model/decay", 0.2),
+    ("/model/heating/start", 0.23),
+    ("/model/heating/duration", 0.5),
+];
+
+pub struct Demo {
+    pub inputs: Inputs,
+    /// What the recording was made from. Each constant stands under its JSON pointer.
+    pub sources: Vec<Source>,
+    pub constants: [(&'static str, f64); 4],
 }
 
-/// The job, and its true sources. Lengths are in mm, and the first two chips blur into one spot.
-pub fn demo() -> (Inputs, Vec<Source>) {
-    let chips = [
-        ([31.0, 38.0], 520.0, 0.8),
-        ([35.4, 34.7], 310.0, 0.6),
-        ([72.5, 44.0], 440.0, 1.1),
-        ([58.0, 16.5], 260.0, 0.5),
-        ([86.0, 19.0], 170.0, 0.7),
-    ];
-    let sources = chips.map(|(position, heat, width)| Source::new(&position, heat, width)).to_vec();
-    let (diffusivity, time, pixel, mut random) = (12.0, 0.5, 0.625, Random::new(7));
-    let mut reading = |row: u8, column: u8| {
-        let position = [column, row].map(|index| (f64::from(index) + 0.5) * pixel);
-        let value = 22.0
-            + box_field(&[100.0, 60.0], &sources, 2.0 * diffusivity * time, &position)
-            + 0.05 * random.normal();
-        (value * 1e3).round() / 1e3
-    };
-    let values: Vec<Vec<f64>> =
-        (0..96).map(|row| (0..160).map(|column| reading(row, column)).collect()).collect();
-    let spec = serde_json::json!({
-        "name": "five hot chips on a steel plate",
-        "model": {"diffusivity": diffusivity, "end_time": time, "ambient": "estimate"},
-        "observation": {"pixel_size": pixel, "values": values},
+pub fn demo() -> Result<Demo, Failure> {
+    let observation = json!({"pixel_size": 0.625, "frame_rate": 20});
+    let [diffusivity, decay, start, duration] = CONSTANTS.map(|(_, value)| value);
+    let mut truth = json!({
+        "kind": "simulate",
+        "geometry": {"box": [100, 60]},
+        "model": {
+            "diffusivity": diffusivity, "decay": decay, "ambient": 22, "end_time": 1.5,
+            "heating": {"type": "pulse", "start": start, "duration": duration},
+        },
+        "initial": {"sources": SPOTS.map(|(position, heat, width)| json!({"position": position, "heat": heat, "width": width}))},
+        "observation": observation,
     });
-    (Inputs { spec: spec.to_string().into(), ..Inputs::default() }, sources)
+    truth["observation"]["noise_std"] = json!(0.05);
+    let problem =
+        prepare(&Inputs { spec: truth.to_string().into(), ..Inputs::default() }, &Limits::default())?;
+    let simulated = run(&problem, &mut |_| ControlFlow::Continue(()))?;
+    let recording =
+        simulated.files.into_iter().find(|(name, _)| *name == "predicted.npy").map(|(_, file)| file);
+    let spec = json!({
+        "name": "five spots on a steel plate, with nothing known",
+        "model": {
+            "diffusivity": "estimate", "decay": "estimate", "ambient": "estimate",
+            "heating": {"type": "pulse", "start": "estimate", "duration": "estimate"},
+        },
+        "observation": observation,
+    });
+    let inputs = Inputs { spec: spec.to_string().into(), observation: recording, ..Inputs::default() };
+    Ok(Demo { inputs, sources: simulated.result.sources, constants: CONSTANTS })
 }

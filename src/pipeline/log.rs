@@ -3,8 +3,10 @@
 use std::ops::ControlFlow;
 
 use super::Failure;
+use crate::fit::Fit;
+use crate::model::Unknown;
 use crate::report::Warning;
-use crate::report::{Iteration, Observer, Phase, Progress};
+use crate::report::{Estimates, Iteration, Observer, Phase, Progress};
 use crate::search::Step;
 
 /// Passes progress on, and keeps what a job gathers on the way to its result.
@@ -43,6 +45,23 @@ impl<'a> Log<'a> {
             model: model.into(),
             in_first_model: step.in_first_model,
             max_rank: step.inner.max_rank,
+        }))
+    }
+
+    /// Tells where a fit stands. A fit with no unknown constants has nothing to tell.
+    pub fn estimates(&mut self, fit: &Fit<'_>) -> ControlFlow<()> {
+        let forward = &fit.forward;
+        if forward.model.unknowns.is_empty() {
+            return ControlFlow::Continue(());
+        }
+        let value = |unknown: &Unknown| (unknown.constant.pointer(), forward.constants.get(unknown.constant));
+        let estimates =
+            forward.model.unknowns.iter().map(value).filter(|(_, value)| value.is_finite()).collect();
+        let residual = fit.chi_square.sqrt().min(f64::MAX);
+        self.observer.report(Progress::Estimates(Estimates {
+            sources: fit.sources().len(),
+            residual,
+            estimates,
         }))
     }
 

@@ -1,18 +1,18 @@
 //! From a spec and its uploads to a result: [`prepare`], then [`run`].
 
+mod coefficients;
 mod demo;
 mod diagnosis;
-mod discrete;
 mod examples;
 mod failure;
 mod log;
 mod measure;
+mod meshed;
 mod output;
 mod readings;
-mod reconstruct;
-mod refit;
 mod simulate;
 mod solvers;
+mod tables;
 #[cfg(test)]
 mod tests;
 
@@ -22,7 +22,7 @@ pub use failure::Failure;
 pub use measure::measure;
 
 // The service layers know the numerics only through this module and the views.
-pub use crate::report::{Iteration, JobResult, Observer, Phase, Progress};
+pub use crate::report::{Estimates, Iteration, JobResult, Observer, Phase, Progress};
 pub use crate::spec::{
     Fault, GeometrySummary, Inputs, Kind, Limits, ObservationSummary, Problem, Refusal, RefusalKind, Spec,
     inspect_geometry, inspect_observation, prepare,
@@ -42,10 +42,10 @@ pub fn run(problem: &Problem, observer: &mut dyn Observer) -> Result<Outcome, Fa
     let answer = match (&problem.task, &problem.measurement.sites) {
         (Task::Simulate(initial), _) => simulate::simulate(problem, initial, &mut log)?,
         (Task::Reconstruct(search), Sites::Coefficients) => {
-            reconstruct::from_coefficients(problem, search, &mut log)?
+            coefficients::reconstruct(problem, search, &mut log)?
         }
-        (Task::Reconstruct(search), Sites::Points(readings)) => {
-            refit::from_readings(problem, search, readings, &mut log)?
+        (Task::Reconstruct(search), Sites::Points(points)) => {
+            readings::reconstruct(problem, search, points, &mut log)?
         }
     };
     log.phase(Phase::Writing)?;

@@ -1,176 +1,185 @@
 //! The result document and its files.
 
-use super::discrete::Discrete;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
 use super::log::Log;
-use super::{Failure, Outcome, diagnosis};
+use super::meshed::Meshed;
+use super::{Failure, Outcome, diagnosis, tables};
+use crate::discretize::{PatchSpace, Space};
 use crate::formats::write_npy;
 use crate::linalg::NumericalError;
-use crate::report::{Fit, JobResult, Mesh, PatchMesh, Source, Work};
-use crate::spec::Method;
-use crate::spec::{Points, Problem, Sites, Task};
+use crate::report::{Estimated, Fit, History, JobResult, Mesh, PatchMesh, Source, Work};
+use crate::source::{self, Forward};
+use crate::spec::{Method, Problem, Sites, Task};
 
-/// What a job found, on the mesh that it ended on.
+/// What a job found.
 pub struct Answer {
-    pub discrete: Discrete,
-    /// The free coefficients of u₀ and θ, and all of y at the end time.
-    pub initial: Vec<f64>,
-    pub variances: Option<Vec<f64>>,
-    pub last: Vec<f64>,
-    /// In the order of the observation.
-    pub predicted: Vec<f64>,
+    /// The mesh that it ended on.
+    pub meshed: Meshed,
+    pub fields: Fields,
+    pub predicted: Predicted,
     pub sources: Vec<Source>,
     pub fit: Option<Fit>,
+    pub estimates: BTreeMap<String, Estimated>,
+    pub histories: Vec<History>,
     pub converged: bool,
+    /// Whether the readings were predicted without the mesh.
+    pub is_closed_form: bool,
 }
 
-pub fn outcome(problem: &Problem, answer: Answer, mut log: Log<'_>) -> Result<Outcome, Failure> {
-    let Answer { discrete, initial, variances, last, predicted, mut sources, fit, converged } = answer;
-    let (space, dimension) = (discrete.space(), problem.geometry.dimension());
-    let numbers = sources
-        .iter()
-        .flat_map(columns)
-        .flatten()
-        .chain(fit.iter().flat_map(|fit| [fit.noise_std, fit.reduced_chi_square, fit.ambient]));
-    if !numbers.chain(initial.iter().chain(&last).copied()).all(f64::is_finite) {
+/// Coefficients in one space. Those past the end of a vector are zero.
+pub struct Fields {
+    pub space: Arc<Space>,
+    /// u₀ and θ.
+    pub initial: Vec<f64>,
+    pub variances: Option<Vec<f64>>,
+    /// y at the end time.
+    pub last: Vec<f64>,
+}
+
+/// In the order of the observation.
+pub struct Predicted {
+    pub values: Vec<f64>,
+    /// Which frames they are of, unless of all.
+    pub frames: Option<Vec<usize>>,
+}
+
+impl Predicted {
+    pub fn whole(values: Vec<f64>) -> Self {
+        Self { values, frames: None }
+    }
+}
+
+impl Answer {
+    /// An answer to which nothing was fitted.
+    pub fn new(meshed: Meshed, fields: Fields, predicted: Predicted, sources: Vec<Source>) -> Self {
+        let (estimates, histories) = Default::default();
+        Self {
+            meshed,
+            fields,
+            predicted,
+            sources,
+            fit: None,
+            estimates,
+            histories,
+            converged: true,
+            is_closed_form: false,
+        }
+    }
+
+    fn is_finite(&self) -> bool {
+        let of_sources = self.sources.iter().flat_map(tables::numbers).flatten();
+        let of_fit = self.fit.iter().flat_map(|fit| [fit.noise_std, fit.reduced_chi_square, fit.ambient]);
+        let of_estimates = self.estimates.values().flat_map(|estimate| [estimate.value, estimate.std]);
+        let of_fields = self.fields.initial.iter().chain(&self.fields.last).copied();
+        of_sources.chain(of_fit).chain(of_estimates).chain(of_fields).all(f64::is_finite)
+    }
+}
+
+/// A round source that was not fitted, as the result lists it.
+pub fn listed(forward: &Forward<'_>, source: &source::Source, dimension: usize) -> Result<Source, Failure> {
+    let shared = forward.model.constants.timing;
+    let strength = forward.model.heat_capacity * source.strength;
+    Ok(Source {
+        power: forward.power(source).map(|power| strength * power),
+        start: Some(source.timing.start).filter(|start| *start != shared.start),
+        duration: Some(source.timing.duration).filter(|duration| *duration != shared.duration),
+        ..Source::new(
+            &source.shape.centre[..dimension],
+            strength * forward.heat(source)?,
+            source.shape.variance.sqrt(),
+        )
+    })
+}
+
+pub fn outcome(problem: &Problem, mut answer: Answer, mut log: Log<'_>) -> Result<Outcome, Failure> {
+    if !answer.is_finite() {
         return Err(NumericalError::NotFinite("the result").into());
     }
-    sources.sort_by(|a, b| b.heat.abs().total_cmp(&a.heat.abs()));
-    diagnosis::discretization(problem, &discrete.mesh, &discrete.evolution, &mut log);
+    answer.sources.sort_by(|a, b| b.heat.abs().total_cmp(&a.heat.abs()));
+    let evolution = &answer.meshed.propagation.evolution;
+    diagnosis::discretization(&answer.meshed.mesh, &evolution.pencil, problem.meshing.tolerance, &mut log);
+    let method =
+        if let Task::Reconstruct(search) = &problem.task { search.solver.method } else { Method::Auto };
+    let work = Work {
+        method: method.name().into(),
+        operator_applications: log.applications + evolution.applications(),
+        closed_form: answer.is_closed_form,
+        ..Work::default()
+    };
+    let files = files(problem, &answer);
+    let result = JobResult {
+        discretization: discretization(&answer),
+        settings: settings(problem, &answer),
+        sources: answer.sources,
+        estimates: answer.estimates,
+        fit: answer.fit,
+        histories: answer.histories,
+        predicted_frames: answer.predicted.frames,
+        warnings: [problem.warnings.clone(), log.warnings].concat(),
+        converged: answer.converged,
+        iterations: log.steps,
+        work,
+        files: files.iter().map(|(name, _)| name.to_string()).collect(),
+    };
+    Ok(Outcome { result, files })
+}
 
+fn files(problem: &Problem, answer: &Answer) -> Vec<(&'static str, Vec<u8>)> {
+    let Answer { fields, predicted, .. } = answer;
     let coefficients = |values: &[f64]| {
-        let listed = space.listed(values);
+        let listed = fields.space.listed(values);
         write_npy(&[listed.len()], &listed)
     };
-    let mut files = vec![("initial.npy", coefficients(&initial))];
-    files.extend(variances.map(|variances| ("variance.npy", coefficients(&variances))));
-    let shape = if let Sites::Coefficients = problem.measurement.sites {
-        &[predicted.len()]
+    let mut shape = if let Sites::Coefficients = problem.measurement.sites {
+        vec![predicted.values.len()]
     } else {
-        &problem.measurement.shape[..]
+        problem.measurement.shape.clone()
     };
-    files.extend([
-        ("final.npy", coefficients(&last)),
-        ("predicted.npy", write_npy(shape, &predicted)),
-        ("sources.csv", table(&sources, dimension).into_bytes()),
-    ]);
-
-    if let (Task::Simulate(_), Sites::Points(points)) = (&problem.task, &problem.measurement.sites) {
-        files.push(("readings.csv", readings_table(problem, points, &predicted).into_bytes()));
+    if let Some(frames) = &predicted.frames {
+        shape[0] = frames.len();
     }
+    let mut files = vec![("initial.npy", coefficients(&fields.initial))];
+    files.extend(fields.variances.as_ref().map(|variances| ("variance.npy", coefficients(variances))));
+    files.push(("final.npy", coefficients(&fields.last)));
+    files.push(("predicted.npy", write_npy(&shape, &predicted.values)));
+    files.push(("sources.csv", tables::sources(&answer.sources, problem.geometry.dimension()).into_bytes()));
+    if let (Task::Simulate(_), Sites::Points(points)) = (&problem.task, &problem.measurement.sites) {
+        files.push(("readings.csv", tables::readings(problem, points, &predicted.values).into_bytes()));
+    }
+    files
+}
 
-    let matrices = &discrete.evolution.pencil.patches;
+fn discretization(answer: &Answer) -> Mesh {
+    let space = &answer.fields.space;
+    let dimension = space.dimension();
+    let matrices = &answer.meshed.propagation.evolution.pencil.patches;
     let largest = |ranks: Vec<[usize; 2]>| {
         (0..dimension - 1).map(|bond| ranks.iter().map(|ranks| ranks[bond]).max().unwrap_or(0)).collect()
     };
-    let patch_mesh = |patch: &crate::discretize::PatchSpace| PatchMesh {
+    let patch_mesh = |patch: &PatchSpace| PatchMesh {
         size: patch.shape[..dimension].to_vec(),
         knots: patch.bases[..dimension].iter().map(|basis| basis.knots().to_vec()).collect(),
     };
-    let discretization = Mesh {
+    Mesh {
         unknowns: space.count,
         degree: space.degree,
         patches: space.patches.iter().map(patch_mesh).collect(),
         mass_ranks: largest(matrices.iter().map(|patch| patch.mass.ranks()).collect()),
         stiffness_ranks: largest(matrices.iter().map(|patch| patch.stiffness_ranks()).collect()),
-    };
+    }
+}
+
+/// The echo of the spec, with what was only chosen while solving.
+fn settings(problem: &Problem, answer: &Answer) -> serde_json::Value {
     let mut settings = problem.settings.clone();
     if problem.meshing.given.is_none() {
-        settings["discretization"]["element_size"] = discrete.mesh.longest_element().into();
+        settings["discretization"]["element_size"] = answer.meshed.mesh.longest_element().into();
     }
     settings["discretization"]["automatic"] = problem.meshing.given.is_none().into();
-    if let Some(fit) = fit.as_ref().filter(|_| problem.measurement.noise.is_none()) {
+    if let Some(fit) = answer.fit.as_ref().filter(|_| problem.measurement.noise.is_none()) {
         settings["observation"]["noise_std"] = fit.noise_std.into();
     }
-    let method =
-        if let Task::Reconstruct(search) = &problem.task { search.solver.method } else { Method::Auto };
-    let work = Work {
-        method: serde_json::json!(method).as_str().unwrap_or_default().into(),
-        operator_applications: log.applications + discrete.evolution.applications(),
-        ..Work::default()
-    };
-    let (warnings, names) = (
-        [problem.warnings.clone(), log.warnings].concat(),
-        files.iter().map(|(name, _)| name.to_string()).collect(),
-    );
-    Ok(Outcome {
-        result: JobResult {
-            sources,
-            fit,
-            warnings,
-            converged,
-            iterations: log.steps,
-            discretization,
-            work,
-            settings,
-            files: names,
-        },
-        files,
-    })
-}
-
-/// Position, heat and width, and then their deviations.
-fn columns(source: &Source) -> Vec<Option<f64>> {
-    let values = source.position.iter().copied().chain([source.heat, source.width]).map(Some);
-    let position_std = (0..source.position.len())
-        .map(|axis| source.position_std.as_ref().map(|deviations| deviations[axis]));
-    values.chain(position_std).chain([source.heat_std, source.width_std]).collect()
-}
-
-fn table(sources: &[Source], dimension: usize) -> String {
-    let names = || ["x", "y", "z"][..dimension].iter().chain(&["heat", "width"]);
-    let header: Vec<String> =
-        names().map(ToString::to_string).chain(names().map(|name| format!("{name}_std"))).collect();
-    let cells = |source: &Source| {
-        columns(source)
-            .into_iter()
-            .map(|cell| cell.map(|value| format!("{value:?}")).unwrap_or_default())
-            .collect()
-    };
-    [header]
-        .into_iter()
-        .chain(sources.iter().map(cells))
-        .map(|row: Vec<String>| row.join(",") + "\n")
-        .collect()
-}
-
-/// Simulated readings as a file that can be uploaded again. A place off the part has NaN.
-fn readings_table(problem: &Problem, points: &Points, predicted: &[f64]) -> String {
-    let (measurement, count) = (&problem.measurement, points.positions.len());
-    // Digits far below the noise would only make the file larger.
-    let cell = |reading: usize| match measurement
-        .noise_of(reading)
-        .filter(|noise| (1e-12..1e3).contains(noise))
-    {
-        Some(noise) => format!("{:.*}", (1.5 - noise.log10()).max(0.0).ceil() as usize, predicted[reading]),
-        None => format!("{:?}", predicted[reading]),
-    };
-    let line = |cells: Vec<String>| cells.join(",") + "\n";
-    let Some([rows, columns]) = points.grid else {
-        let dimension = problem.geometry.dimension();
-        let name = |frame: usize| {
-            if measurement.frames == 1 {
-                "T".into()
-            } else {
-                format!("T @ t={:?}", problem.model.schedule.times[frame])
-            }
-        };
-        let header = ["x", "y", "z"][..dimension]
-            .iter()
-            .map(ToString::to_string)
-            .chain((0..measurement.frames).map(name));
-        let row = |site: usize| {
-            let place = points.positions[site][..dimension].iter().map(|x| format!("{x:?}"));
-            line(place.chain((0..measurement.frames).map(|frame| cell(frame * count + site))).collect())
-        };
-        return [line(header.collect())].into_iter().chain((0..count).map(row)).collect();
-    };
-    let row = |row: usize| {
-        let title = if measurement.frames > 1 && row.is_multiple_of(rows) {
-            format!("Frame {}\n", row / rows + 1)
-        } else {
-            String::new()
-        };
-        title + &line((row * columns..(row + 1) * columns).map(cell).collect())
-    };
-    (0..rows * measurement.frames).map(row).collect()
+    settings
 }

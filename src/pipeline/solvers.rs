@@ -1,75 +1,113 @@
-//! Builds the inner solver that a job names.
+//! Runs IAS with the inner solver that a job names.
 
-use super::Failure;
+use super::log::Log;
+use super::{Failure, Phase};
 use crate::evolve::space_time::SpaceTime;
 use crate::search::paper::{BlockAmen, Explicit, TtCgls, TtMap};
-use crate::search::{Cgls, CglsParams, InnerSolver, Projected, WorkingSet, WorkingSetParams};
-use crate::spec::{Method, Search, SolverSettings};
+use crate::search::{
+    Cgls, CglsParams, Estimate, Goal, IasParams, InnerSolver, Projected, Weighted, WorkingSet,
+    WorkingSetParams, column_norms, ias,
+};
+use crate::spec::{Method, Search};
 use crate::tt::amen;
 
-/// The whitened problem that an inner solver is built for.
-pub struct Setting<'a> {
-    pub search: &'a Search,
-    pub operator: &'a Projected<'a>,
-    /// Projected like the operator.
-    pub data: &'a [f64],
-    pub readings: usize,
-    pub neighbours: &'a (dyn Fn(usize) -> Vec<usize> + Sync),
-    /// The accuracy of A at which its error stays well below the noise.
-    pub operator_tolerance: f64,
-    pub least_norm_for_unit_heat: f64,
-    /// Whether the answer only seeds the source fit.
-    pub seeds_fit: bool,
+/// What the search's estimate is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    Answer,
+    /// A fit goes on from it.
+    Seeds,
 }
 
-impl SolverSettings {
-    /// Lends the solver to `work`. Also returns the applications of A that the forward map has not counted.
-    pub fn with_solver<T>(
-        &self,
-        setting: &Setting<'_>,
-        work: impl FnOnce(&mut dyn InnerSolver) -> T,
-    ) -> Result<(T, usize), Failure> {
-        let Setting { search, operator, data, .. } = *setting;
-        let cgls = CglsParams {
-            most_steps: self.inner_iterations,
-            tolerance: self.inner_tolerance,
-            operator_tolerance: setting.operator_tolerance,
-            nonnegative: search.prior.nonnegative,
-            stop_early_at: self.early_stopping.then_some(setting.readings as f64),
-        };
-        let evolution = operator.map.evolution;
-        let space_time = || SpaceTime::new(&evolution.space, &evolution.pencil, &evolution.schedule);
-        Ok(match self.method {
-            Method::Auto => {
-                let params = WorkingSetParams {
-                    cgls,
-                    least_norm_for_unit_heat: setting.least_norm_for_unit_heat,
-                    // The small entries move the large ones by up to 1e-5 of their size.
-                    polish: self.is_inner_tolerance_given || self.tolerance < 1e-5,
-                    seeds_fit_of: setting.seeds_fit.then_some(setting.readings),
-                };
-                (work(&mut WorkingSet::new(operator, data, &search.prior, setting.neighbours, params)), 0)
-            }
-            Method::FullCgls => {
-                let matrix = Explicit::new(operator, data.len(), setting.operator_tolerance)?;
-                (work(&mut Cgls::new(&matrix, data, cgls)), matrix.applications.get())
-            }
-            Method::TtCgls => {
-                let system = space_time()?;
-                let map = TtMap::new(&system, operator, self.product_params())?;
-                (work(&mut TtCgls::new(&map, data, cgls)), map.applications.get())
-            }
-            Method::Amen => {
-                let (system, products) = (space_time()?, self.product_params());
-                let params = amen::Params {
-                    tolerance: self.inner_tolerance,
-                    most_sweeps: self.inner_iterations,
-                    ..products
-                };
-                let map = TtMap::new(&system, operator, products)?;
-                let mut solver = BlockAmen::new(&map, data, params, !self.is_inner_tolerance_given)?;
-                (work(&mut solver), solver.applications + map.applications.get())
-            }
-        })
+/// The accuracy of A at which its error is far below the noise, for a signal of this norm in units of the noise.
+pub fn operator_tolerance(search: &Search, signal: f64) -> f64 {
+    /// In units of the noise, over all readings.
+    const ERROR: f64 = 0.03;
+    (ERROR / signal).min(search.solver.tolerance).clamp(1e-10, 1e-4)
+}
+
+/// `tolerance` is that of each application of A.
+pub fn run_ias(
+    search: &Search,
+    operator: &Projected<'_>,
+    weighted: &Weighted,
+    purpose: Purpose,
+    tolerance: f64,
+    log: &mut Log<'_>,
+) -> Result<Estimate, Failure> {
+    log.phase(Phase::Solving)?;
+    let (solver, data, evolution) = (&search.solver, &weighted.data[..], operator.map.evolution);
+    let space = &evolution.space;
+    let mut allowed = vec![search.region.is_empty(); space.free];
+    search
+        .region
+        .iter()
+        .flat_map(|&side| space.on_side(side))
+        .filter(|&j| j < space.free)
+        .for_each(|j| allowed[j] = true);
+    let norms = column_norms(operator)?;
+    let least_norm_for_unit_heat = norms.least_for_unit_heat;
+    let params = IasParams {
+        most_steps: solver.max_iterations,
+        tolerance: solver.tolerance,
+        readings: weighted.readings,
+    };
+    let run = |inner: &mut dyn InnerSolver| {
+        ias(inner, &search.prior, norms.norms, &allowed, params, &mut |step| log.step(step))
+    };
+    let cgls = CglsParams {
+        most_steps: solver.inner_iterations,
+        tolerance: solver.inner_tolerance,
+        operator_tolerance: tolerance,
+        nonnegative: search.prior.nonnegative,
+        stop_early_at: solver.early_stopping.then_some(weighted.readings as f64),
+    };
+    let space_time = || SpaceTime::new(space, &evolution.pencil, &evolution.schedule);
+    // The second entry counts the applications of A that the evolution has not seen.
+    let (estimate, applications) = match solver.method {
+        Method::Auto => {
+            let params = WorkingSetParams {
+                cgls,
+                least_norm_for_unit_heat,
+                goal: goal(search, purpose, weighted.readings),
+            };
+            (run(&mut WorkingSet::new(operator, data, &search.prior, &space.neighbours(), params)), 0)
+        }
+        Method::FullCgls => {
+            let matrix = Explicit::new(operator, data.len(), tolerance)?;
+            (run(&mut Cgls::new(&matrix, data, cgls)), matrix.applications.get())
+        }
+        Method::TtCgls => {
+            let system = space_time()?;
+            let map = TtMap::new(&system, operator, solver.product_params())?;
+            (run(&mut TtCgls::new(&map, data, cgls)), map.applications.get())
+        }
+        Method::Amen => {
+            let system = space_time()?;
+            let params = amen::Params {
+                tolerance: solver.inner_tolerance,
+                most_sweeps: solver.inner_iterations,
+                ..solver.product_params()
+            };
+            let map = TtMap::new(&system, operator, solver.product_params())?;
+            let mut inner = BlockAmen::new(&map, data, params, !solver.is_inner_tolerance_given)?;
+            (run(&mut inner), inner.applications + map.applications.get())
+        }
+    };
+    log.applications += applications;
+    Ok(estimate?)
+}
+
+fn goal(search: &Search, purpose: Purpose, readings: usize) -> Goal {
+    /// The entries outside the working set move those in it by up to this share.
+    const FIRST_ORDER: f64 = 1e-5;
+    match purpose {
+        Purpose::Seeds => Goal::Seeds { readings },
+        Purpose::Answer
+            if search.solver.is_inner_tolerance_given || search.solver.tolerance < FIRST_ORDER =>
+        {
+            Goal::Polished
+        }
+        Purpose::Answer => Goal::Minimiser,
     }
 }

@@ -3,5 +3,5 @@
 mod progress;
 mod result;
 
-pub use progress::{Iteration, Observer, Phase, Progress};
-pub use result::{Fit, JobResult, Mesh, PatchMesh, Readings, Source, Warning, Work};
+pub use progress::{Estimates, Iteration, Observer, Phase, Progress};
+pub use result::{Estimated, Fit, History, JobResult, Mesh, PatchMesh, Readings, Source, Warning, Work};

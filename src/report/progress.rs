@@ -21,11 +21,14 @@ impl<F: FnMut(Progress) -> ControlFlow<()>> Observer for F {
 pub enum Progress {
     Phase(Phase),
     Iteration(Iteration),
+    Estimates(Estimates),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Phase {
+    /// Guessing the unknown constants, and reducing the recording. The paper's problem skips it.
+    Guessing,
     /// Building the low-rank matrices and the forward map.
     Assembling,
     Simulating,
@@ -36,6 +39,17 @@ pub enum Phase {
     /// Repeating the work on a finer mesh.
     Refining,
     Writing,
+}
+
+/// Where the fit of a job with unknown constants stands.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Estimates {
+    /// How many sources it has so far.
+    pub sources: usize,
+    /// The norm of what they leave, in noise units.
+    pub residual: f64,
+    /// The value of each unknown, under its JSON pointer into the spec.
+    pub estimates: std::collections::BTreeMap<String, f64>,
 }
 
 /// One IAS step.

@@ -1,5 +1,7 @@
 //! What a job that succeeded answers.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -7,8 +9,17 @@ use utoipa::ToSchema;
 pub struct JobResult {
     /// Strongest first. For `simulate`, the sources that were given.
     pub sources: Vec<Source>,
+    /// Each unknown constant, under its JSON pointer into the spec.
+    #[serde(default)]
+    pub estimates: BTreeMap<String, Estimated>,
     /// `null` for `simulate`.
     pub fit: Option<Fit>,
+    /// For a recording: the readings over time beside the strongest sources.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub histories: Vec<History>,
+    /// Which frames `predicted.npy` holds, if it does not hold all. They count from 0 among those that the job used.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub predicted_frames: Option<Vec<usize>>,
     pub warnings: Vec<Warning>,
     pub converged: bool,
     /// IAS steps.
@@ -21,12 +32,28 @@ pub struct JobResult {
     pub files: Vec<String>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Estimated {
+    pub value: f64,
+    /// One standard deviation.
+    pub std: f64,
+}
+
+/// One site's readings and the model's, as means over runs of frames.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct History {
+    pub position: Vec<f64>,
+    pub times: Vec<f64>,
+    pub measured: Vec<Option<f64>>,
+    pub predicted: Vec<Option<f64>>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Source {
     pub position: Vec<f64>,
-    /// ∫u₀ dx over the part.
+    /// All that the source gives: up to the last reading if it stays on, and what the part holds of it if it is steady.
     pub heat: f64,
-    /// The Gaussian's standard deviation.
+    /// The standard deviation; the geometric mean over the axes if the source is stretched.
     pub width: f64,
     /// One standard deviation, for sources that were fitted to readings.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -35,11 +62,40 @@ pub struct Source {
     pub heat_std: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub width_std: Option<f64>,
+    /// The second moments of a fitted source about its position.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub covariance: Option<Vec<Vec<f64>>>,
+    /// For a `pulse`, and for `continuous` and `steady` heating.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub power: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub power_std: Option<f64>,
+    /// Where each source has its own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub start: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub start_std: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub duration: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub duration_std: Option<f64>,
 }
 
 impl Source {
+    /// What a table shows beside the position: each name, value and deviation. A fitted source's own timing is among them.
+    pub fn quantities(&self) -> impl Iterator<Item = (&'static str, f64, Option<f64>)> + use<> {
+        let all = [
+            ("heat", Some(self.heat), self.heat_std),
+            ("power", self.power, self.power_std),
+            ("width", Some(self.width), self.width_std),
+            ("start", self.start_std.and(self.start), self.start_std),
+            ("duration", self.duration_std.and(self.duration), self.duration_std),
+        ];
+        all.into_iter().filter_map(|(name, value, deviation)| Some((name, value?, deviation)))
+    }
+
     pub fn new(position: &[f64], heat: f64, width: f64) -> Self {
-        Self { position: position.to_vec(), heat, width, position_std: None, heat_std: None, width_std: None }
+        Self { position: position.to_vec(), heat, width, ..Self::default() }
     }
 }
 
@@ -52,6 +108,12 @@ pub struct Fit {
     pub ambient: f64,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ambient_std: Option<f64>,
+    /// The residuals' root mean square, over the largest distance of a used reading from the ambient.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub unexplained: Option<f64>,
+    /// The root-mean-square miss of a camera's matches, in pixels.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub camera_error: Option<f64>,
     pub readings: Readings,
 }
 
@@ -62,7 +124,13 @@ pub struct Readings {
     pub missing: usize,
     /// Readings whose place is not on the part.
     pub outside: usize,
+    /// Bad pixels, and readings that are no temperatures.
     pub outliers: usize,
+    /// Readings outside `observation.region`.
+    #[serde(default)]
+    pub excluded: usize,
+    #[serde(default)]
+    pub saturated: usize,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -109,6 +177,9 @@ pub struct Work {
     pub method: String,
     /// Applications of A or its transpose, over the whole part or a window of it.
     pub operator_applications: usize,
+    /// Whether the readings were predicted by the closed form of a box, so that the mesh only served the search and the files.
+    #[serde(default)]
+    pub closed_form: bool,
     pub seconds: f64,
     pub peak_memory_bytes: u64,
 }

@@ -6,9 +6,7 @@
 //!
 //! by turns over u, which is a damped least-squares problem, and over θ, entry by entry.
 
-pub mod active_set;
 mod cgls;
-mod gradient;
 mod groups;
 mod hyperprior;
 mod ias;
@@ -20,6 +18,7 @@ pub mod paper;
 mod sensitivity;
 #[cfg(test)]
 mod tests;
+mod weighted;
 mod working_set;
 
 pub use cgls::{Cgls, CglsParams};
@@ -27,6 +26,7 @@ pub use groups::{Blob, blobs, groups};
 pub use hyperprior::{Hypermodel, Prior, Scale, Strategy};
 pub use ias::{Estimate, IasError, IasParams, InnerSolver, Step, ias};
 pub use map::ForwardMap;
-pub use operator::{LinearMap, Projected, Response};
+pub use operator::{Dictionary, LinearMap, Projected};
 pub use sensitivity::column_norms;
-pub use working_set::{WorkingSet, WorkingSetParams};
+pub use weighted::Weighted;
+pub use working_set::{Goal, WorkingSet, WorkingSetParams};

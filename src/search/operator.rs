@@ -1,8 +1,7 @@
-//! The one view of A that the solvers have.
+//! What the solvers see of A, and the forward map behind that view.
 
-use crate::evolve::Start;
-use crate::linalg::{NumericalError, SparseVector, vector};
-use crate::search::ForwardMap;
+use super::ForwardMap;
+use crate::linalg::{NumericalError, SparseVector, point, vector};
 
 /// A whitened linear map. Tolerances are relative to the result, and an exact map ignores them.
 pub trait LinearMap {
@@ -19,50 +18,102 @@ pub struct Projected<'a> {
     pub nuisance: Option<&'a [f64]>,
 }
 
-impl Projected<'_> {
-    pub fn project(&self, rows: &mut [f64]) {
-        if let Some(direction) = self.nuisance {
-            vector::add_scaled(rows, -vector::dot(rows, direction), direction);
-        }
-    }
+/// A linear map whose columns are local, so that a solver can work with a few of them.
+pub trait Dictionary: LinearMap + Sync {
+    fn columns(&self, numbers: &[usize], tolerance: f64) -> Result<Vec<Column>, NumericalError>;
 
-    /// The projected responses to local initial states, each of which comes with its tolerance.
-    pub fn responses(
-        &self,
-        initials: &[(&SparseVector, f64)],
-        start: Start,
-    ) -> Result<Vec<Response>, NumericalError> {
-        let response = |rows: SparseVector| Response {
-            along: self.nuisance.map_or(0.0, |direction| rows.dot_dense(direction)),
-            rows,
-        };
-        Ok(self.map.responses(initials, start)?.into_iter().map(response).collect())
-    }
+    /// Takes off rows what no column can explain, because an unknown ambient does.
+    fn project(&self, rows: &mut [f64]);
 
-    /// data − Σ weight × response, for projected data.
-    pub fn residual<'r>(
+    /// A u without that projection.
+    fn unprojected(&self, u: &[f64], tolerance: f64) -> Result<Vec<f64>, NumericalError>;
+
+    /// Aᵀ Σ factor × column in parts, for terms of (number, factor, column), if that is cheaper than a whole Aᵀ.
+    /// The tolerance is relative to `scale`.
+    fn local_transposed(
         &self,
-        data: &[f64],
-        terms: impl IntoIterator<Item = (f64, &'r Response)>,
-    ) -> Vec<f64> {
+        terms: &[(usize, f64, &SparseVector)],
+        tolerance: f64,
+        scale: f64,
+    ) -> Result<Option<Vec<SparseVector>>, NumericalError>;
+
+    /// The heat of one unit of an entry.
+    fn heat(&self, number: usize) -> f64;
+
+    /// About the cosine between two columns.
+    fn coherence(&self, a: usize, b: usize) -> f64;
+
+    /// About ‖A u‖/‖u‖ for a rough u, beside that for a smooth one.
+    fn rough_gain(&self) -> f64;
+
+    /// data − Σ weight × column, for projected data.
+    fn residual(&self, data: &[f64], weights: &[f64], columns: &[Column]) -> Vec<f64> {
         let mut residual = data.to_vec();
-        terms
-            .into_iter()
-            .filter(|(weight, _)| *weight != 0.0)
-            .for_each(|(weight, response)| response.rows.add_to(&mut residual, -weight));
+        for (weight, column) in weights.iter().zip(columns).filter(|(weight, _)| **weight != 0.0) {
+            column.rows.add_to(&mut residual, -weight);
+        }
         self.project(&mut residual);
         residual
     }
 }
 
+impl Dictionary for Projected<'_> {
+    fn columns(&self, numbers: &[usize], tolerance: f64) -> Result<Vec<Column>, NumericalError> {
+        let column = |rows: SparseVector| Column {
+            along: self.nuisance.map_or(0.0, |direction| rows.dot_dense(direction)),
+            rows,
+        };
+        Ok(self.map.columns(numbers, tolerance)?.into_iter().map(column).collect())
+    }
+
+    fn project(&self, rows: &mut [f64]) {
+        if let Some(direction) = self.nuisance {
+            vector::add_scaled(rows, -vector::dot(rows, direction), direction);
+        }
+    }
+
+    fn unprojected(&self, u: &[f64], tolerance: f64) -> Result<Vec<f64>, NumericalError> {
+        self.map.apply(u, tolerance)
+    }
+
+    fn local_transposed(
+        &self,
+        terms: &[(usize, f64, &SparseVector)],
+        tolerance: f64,
+        scale: f64,
+    ) -> Result<Option<Vec<SparseVector>>, NumericalError> {
+        // The projection would spread a local change over all readings.
+        if self.nuisance.is_some() {
+            Ok(None)
+        } else {
+            self.map.transposed_of_columns(terms, tolerance, scale)
+        }
+    }
+
+    fn heat(&self, number: usize) -> f64 {
+        self.map.evolution.heats[number]
+    }
+
+    /// That of two Gaussians whose variance is the diffusion length's and the element's own.
+    fn coherence(&self, a: usize, b: usize) -> f64 {
+        let evolution = self.map.evolution;
+        let squared = point::distance(evolution.anchors[a], evolution.anchors[b]).powi(2);
+        (-squared / (4.0 * evolution.longest_spread().powi(2) + 0.4 * squared)).exp()
+    }
+
+    fn rough_gain(&self) -> f64 {
+        self.map.evolution.gain
+    }
+}
+
 /// A column of the projected map. The projection would fill it, so it is kept apart.
-pub struct Response {
+pub struct Column {
     pub rows: SparseVector,
     /// The component along the nuisance direction.
     pub along: f64,
 }
 
-impl Response {
+impl Column {
     pub fn dot(&self, other: &Self) -> f64 {
         self.rows.dot(&other.rows) - self.along * other.along
     }

@@ -29,10 +29,8 @@ pub fn column_norms(operator: &Projected<'_>) -> Result<ColumnNorms, NumericalEr
         .is_some_and(|weights| weights.iter().all(|weight| *weight == weights[0]));
     let probes = if is_even {
         // Aᵀξ is correlated over 2.5ℓ, so the averaging box holds about this many independent samples.
-        let (length, dimension) = (
-            (2.0 * evolution.pencil.extremes.diffusivity[1] * evolution.schedule.last()).sqrt(),
-            space.dimension() as i32,
-        );
+        let length = evolution.longest_spread();
+        let dimension = space.dimension() as i32;
         let in_box = space.free.min((2 * AVERAGING_RADIUS + 1).pow(dimension as u32)) as f64;
         let correlated = (2.5 * length).powi(dimension) * space.free as f64 / heats.iter().sum::<f64>();
         ((24.0 * correlated / in_box).ceil() as usize).clamp(1, PROBES_FOR_READINGS)

@@ -7,8 +7,8 @@ use super::*;
 use crate::discretize::Resolution;
 use crate::discretize::fitted::tests::{field, space_on};
 use crate::domain::samples;
+use crate::evolve::Evolution;
 use crate::evolve::tests::{evolution, side, warped_square};
-use crate::evolve::{Evolution, Start};
 use crate::linalg::random::Random;
 use crate::linalg::{NumericalError, SparseVector, dense, vector};
 use crate::model::Equation;
@@ -56,7 +56,7 @@ fn case(seed: u64, spikes: &[(usize, f64)]) -> Case {
     })
     .sensor;
     let column = |j: usize| {
-        ForwardMap { evolution: &evolution, sensor: &sensor }
+        ForwardMap { evolution: &evolution, mixing: None, sensor: &sensor }
             .apply(&SparseVector::from_entries([(j, 1.0)]).to_dense(free), 1e-10)
             .unwrap()
     };
@@ -85,12 +85,12 @@ impl Case {
             stop_early_at: None,
         };
         let operator = Projected {
-            map: ForwardMap { evolution: &self.evolution, sensor: &self.sensor },
+            map: ForwardMap { evolution: &self.evolution, mixing: None, sensor: &self.sensor },
             nuisance: None,
         };
         let (neighbours, params) = (
             self.evolution.space.neighbours(),
-            WorkingSetParams { cgls, least_norm_for_unit_heat: 0.0, polish: false, seeds_fit_of: None },
+            WorkingSetParams { cgls, least_norm_for_unit_heat: 0.0, goal: Goal::Minimiser },
         );
         let (mut tuned, mut exact) = (
             WorkingSet::new(&operator, &self.data, prior, &neighbours, params),
@@ -183,7 +183,7 @@ fn estimated_column_norms_are_near_the_true_ones() {
     };
     let sensor = Whitened::of_coefficients(&uneven).sensor;
     let estimated = column_norms(&Projected {
-        map: ForwardMap { evolution: &case.evolution, sensor: &sensor },
+        map: ForwardMap { evolution: &case.evolution, mixing: None, sensor: &sensor },
         nuisance: None,
     })
     .unwrap()
@@ -210,15 +210,17 @@ const FAR_APART: [(usize, f64); 3] =
 #[test]
 fn a_gradient_corrected_on_windows_is_that_of_the_whole_part() {
     let (evolution, sensor) = wide_part();
-    let operator = Projected { map: ForwardMap { evolution: &evolution, sensor: &sensor }, nuisance: None };
-    let (members, units) =
-        (FAR_APART.map(|(j, _)| j), FAR_APART.map(|(j, _)| SparseVector::from_entries([(j, 1.0)])));
-    let columns =
-        operator.responses(&units.each_ref().map(|unit| (unit, 1e-7)), Start::Coefficients).unwrap();
-    let (data, mut gradient) = (Random::new(3).normals(sensor.rows()), gradient::Gradient::default());
+    let operator = Projected {
+        map: ForwardMap { evolution: &evolution, mixing: None, sensor: &sensor },
+        nuisance: None,
+    };
+    let members = FAR_APART.map(|(j, _)| j);
+    let columns = operator.columns(&members, 1e-7).unwrap();
+    let (data, mut gradient) =
+        (Random::new(3).normals(sensor.rows()), working_set::gradient::Gradient::default());
     let before = gradient.at(&operator, &data, &[], &[], &[]).unwrap();
     let values = [1.5, -2.0, 1.0];
-    let residual = operator.residual(&data, values.into_iter().zip(&columns));
+    let residual = operator.residual(&data, &values, &columns);
     let after = gradient.at(&operator, &residual, &members, &values, &columns).unwrap();
     assert_eq!(evolution.whole_applications.load(Ordering::Relaxed), 1);
 
@@ -230,7 +232,10 @@ fn a_gradient_corrected_on_windows_is_that_of_the_whole_part() {
 #[test]
 fn a_wide_part_is_solved_with_three_applications_on_the_whole_of_it() {
     let (evolution, sensor) = wide_part();
-    let operator = Projected { map: ForwardMap { evolution: &evolution, sensor: &sensor }, nuisance: None };
+    let operator = Projected {
+        map: ForwardMap { evolution: &evolution, mixing: None, sensor: &sensor },
+        nuisance: None,
+    };
     let (truth, mut data) = (
         SparseVector::from_entries([0, 2, 1].map(|k| FAR_APART[k])).to_dense(sensor.rows()),
         Random::new(5).normals(sensor.rows()),
@@ -247,7 +252,7 @@ fn a_wide_part_is_solved_with_three_applications_on_the_whole_of_it() {
         nonnegative: false,
         stop_early_at: None,
     };
-    let params = WorkingSetParams { cgls, least_norm_for_unit_heat: 0.0, polish: false, seeds_fit_of: None };
+    let params = WorkingSetParams { cgls, least_norm_for_unit_heat: 0.0, goal: Goal::Minimiser };
     let solver = &mut WorkingSet::new(&operator, &data, &prior, &neighbours, params);
     let params = IasParams { most_steps: 50, tolerance: 1e-4, readings: data.len() };
     let found =

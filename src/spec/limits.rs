@@ -28,7 +28,7 @@ impl Default for Limits {
             max_unknowns: 12_000_000,
             max_degree: 10,
             max_patches: 1_000,
-            max_readings: 20_000_000,
+            max_readings: 400_000_000,
             max_time_steps: 1_000_000,
             max_nesting: 64,
             max_decompressed_bytes: 1 << 30,

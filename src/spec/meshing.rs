@@ -1,13 +1,26 @@
 //! The automatic mesh, and the memory that a mesh needs.
 
+use super::{Problem, Sites};
 use crate::discretize::Mesh;
+use crate::domain::{Cuboid, Geometry};
 use crate::model::Field;
-use crate::spec::{Problem, Sites};
 
 /// Each refinement shortens the elements by this factor.
 pub const REFINEMENT: f64 = 1.45;
 /// Above this |v|h/(2κ), layers at outflow sides make the splines oscillate.
 pub const HIGHEST_PECLET: f64 = 2.0;
+/// By degree from 1: the largest error of a spline of unit spacing that follows a Gaussian of unit width and height.
+/// For other widths σ it scales with (h/σ)^(degree + 1).
+const SPLINE_ERRORS: [f64; 5] = [0.09, 0.014, 0.006, 0.003, 0.002];
+/// In widths of the finest detail. With longer elements that law no longer holds.
+pub const LONGEST_ELEMENT: f64 = 0.62;
+/// Unasked, a job should take no more than about a minute. These are the coefficients that allow that on a box, on
+/// another flat part, and on another solid.
+const MOST_COEFFICIENTS: [f64; 3] = [2e6, 5e5, 4e5];
+/// A mesh that only seeds a fit, or holds its fields, should take a fraction of a second.
+const MOST_FOR_SEEDS: f64 = 1.2e5;
+/// A recording is followed at about so many ages, and reduced to no more slices than that.
+const MOST_AGES: usize = 40;
 
 /// An automatic mesh, by the length of its elements.
 #[derive(Clone)]
@@ -18,44 +31,71 @@ pub struct AutomaticMesh {
     pub is_capped: bool,
 }
 
+/// Meshes a job's part, or that part with a margin beyond its open sides.
+pub struct Mesher<'a> {
+    problem: &'a Problem,
+    geometry: &'a Geometry,
+}
+
 impl Problem {
-    /// The largest error of a spline of unit spacing that follows a Gaussian of unit width and height.
-    /// For other widths σ it scales with (h/σ)^(degree + 1).
+    pub fn mesher(&self) -> Mesher<'_> {
+        self.mesher_on(&self.geometry)
+    }
+
+    pub fn mesher_on<'a>(&'a self, geometry: &'a Geometry) -> Mesher<'a> {
+        Mesher { problem: self, geometry }
+    }
+}
+
+impl Mesher<'_> {
+    fn degree(&self) -> usize {
+        self.problem.meshing.degree
+    }
+
     fn spline_error(&self) -> f64 {
-        [0.09, 0.014, 0.006, 0.003].get(self.meshing.degree - 1).copied().unwrap_or(0.002)
+        SPLINE_ERRORS[self.degree().min(SPLINE_ERRORS.len()) - 1]
     }
 
     /// The error beside its peak, for a Gaussian of this width on this mesh.
     pub fn expected_error(&self, mesh: &Mesh, width: f64) -> f64 {
-        self.spline_error() * (mesh.longest_element() / width).powi(self.meshing.degree as i32 + 1)
+        self.spline_error() * (mesh.longest_element() / width).powi(self.degree() as i32 + 1)
     }
 
     /// A mesh on which features of this width should err by about `error` of their peak.
-    pub fn automatic_mesh(&self, width: f64, error: f64) -> AutomaticMesh {
-        let share = (error / self.spline_error()).powf(1.0 / (self.meshing.degree + 1) as f64);
-        let finest =
-            if self.meshing.degree == 1 { 0.1 } else { 0.1 * self.geometry.dimension() as f64 + 0.05 };
-        let for_drift = 2.0 * HIGHEST_PECLET / self.model.extremes.speed_over_diffusivity;
-        self.affordable_mesh(
-            (share.clamp(finest, 0.62) * width.min(self.geometry.size() / 4.0)).min(for_drift),
-        )
+    pub fn automatic(&self, width: f64, error: f64) -> AutomaticMesh {
+        let share = (error / self.spline_error()).powf(1.0 / (self.degree() + 1) as f64);
+        // Shorter elements are left to the refinement, which measures whether they are needed.
+        let shortest = if self.degree() == 1 { 0.1 } else { 0.1 * self.geometry.dimension() as f64 + 0.05 };
+        let for_drift = 2.0 * HIGHEST_PECLET / self.problem.model.extremes.speed_over_diffusivity;
+        self.affordable((share.clamp(shortest, LONGEST_ELEMENT) * self.within_the_part(width)).min(for_drift))
+    }
+
+    /// The coarsest mesh that still shows features of this width.
+    pub fn for_seeds(&self, width: f64) -> AutomaticMesh {
+        self.with_at_most(LONGEST_ELEMENT * self.within_the_part(width), MOST_FOR_SEEDS)
+    }
+
+    fn within_the_part(&self, width: f64) -> f64 {
+        width.min(self.problem.geometry.size() / 4.0)
     }
 
     /// The mesh with elements of this length, or the finest that is within the budget.
-    pub fn affordable_mesh(&self, wanted: f64) -> AutomaticMesh {
-        // Unasked, a job should take no more than about a minute.
-        let most = match (self.geometry.dimension(), self.is_separable()) {
-            (_, true) => 2e6,
-            (2, false) => 5e5,
-            _ => 4e5,
-        };
-        let most = f64::min(most, self.limits.max_unknowns as f64);
-        let mut length = wanted;
+    pub fn affordable(&self, wanted: f64) -> AutomaticMesh {
+        self.with_at_most(
+            wanted,
+            MOST_COEFFICIENTS[if self.is_separable() { 0 } else { self.geometry.dimension() - 1 }],
+        )
+    }
+
+    fn with_at_most(&self, wanted: f64, coefficients: f64) -> AutomaticMesh {
+        let limits = &self.problem.limits;
+        let most = coefficients.min(limits.max_unknowns as f64);
+        let mut length = wanted.max(1e-9 * self.geometry.size());
         loop {
-            let mesh = self.mesh_of(length);
+            let mesh = self.of_length(length);
             let excess = (mesh.coefficients() / most)
-                .max(self.named_solver_excess(&mesh))
-                .max(self.memory_on(&mesh) / (0.5 * self.limits.max_job_memory_bytes as f64));
+                .max(self.problem.named_solver_excess(&mesh))
+                .max(self.bytes_of_the_mesh(&mesh) / (0.5 * limits.max_job_memory_bytes as f64));
             if excess <= 1.0 || length > 10.0 * self.geometry.size() {
                 return AutomaticMesh { mesh, length, is_capped: length > wanted };
             }
@@ -64,52 +104,74 @@ impl Problem {
     }
 
     /// On a curved part, the elements also follow the bends more closely as they shrink.
-    pub fn mesh_of(&self, length: f64) -> Mesh {
-        let angle = (3.0 * length / self.geometry.size()).max(0.25);
-        Mesh::of_elements(&self.geometry, self.meshing.degree, length, angle)
+    pub fn of_length(&self, length: f64) -> Mesh {
+        /// In radians: the most that an element of a fine mesh may turn by.
+        const LEAST_TURN: f64 = 0.25;
+        Mesh::of_elements(
+            self.geometry,
+            self.degree(),
+            length,
+            (3.0 * length / self.geometry.size()).max(LEAST_TURN),
+        )
     }
 
-    pub fn coarsest_mesh(&self) -> Mesh {
-        self.mesh_of(10.0 * self.geometry.size())
+    pub fn coarsest(&self) -> Mesh {
+        self.of_length(10.0 * self.geometry.size())
     }
 
     /// Whether the part is a box with constant coefficients, which needs no stencil.
     fn is_separable(&self) -> bool {
-        let (equation, patches) = (&self.model.equation, self.geometry.patches());
+        let equation = &self.problem.model.equation;
         let mut fields = [&equation.diffusivity, &equation.decay]
             .into_iter()
             .chain(equation.robin.iter().map(|(_, field)| field));
-        patches.len() == 1
-            && patches[0].is_rectangular()
-            && equation.is_symmetric()
-            && !fields.any(Field::varies)
+        Cuboid::of(self.geometry).is_some() && equation.is_symmetric() && !fields.any(Field::varies)
+    }
+
+    /// How many states and slices are held at a time.
+    fn times(&self) -> usize {
+        let schedule = &self.problem.model.schedule;
+        match (schedule.scheme.step(), self.problem.model.is_ideal()) {
+            (Some(_), _) => schedule.times.len(),
+            (None, true) => schedule.times.len().min(MOST_AGES),
+            (None, false) => MOST_AGES,
+        }
+    }
+
+    fn sites(&self) -> f64 {
+        if let Sites::Points(points) = &self.problem.measurement.sites { points.count() as f64 } else { 0.0 }
     }
 
     /// The bytes that `auto` needs at its peak on a mesh, roughly.
-    pub fn memory_on(&self, mesh: &Mesh) -> f64 {
+    pub fn bytes(&self, mesh: &Mesh) -> f64 {
+        /// For the program itself; for each reading with its file; and for each value of a slice with the fit's columns.
+        const BYTES: [f64; 3] = [2e7, 16.0, 200.0];
+        let frames = self.problem.model.frames;
+        BYTES[0]
+            + self.sites() * (BYTES[1] * frames as f64 + BYTES[2] * frames.min(self.times()) as f64)
+            + self.bytes_of_the_mesh(mesh)
+    }
+
+    fn bytes_of_the_mesh(&self, mesh: &Mesh) -> f64 {
         let (degree, dimension) = (mesh.degree() as f64, self.geometry.dimension() as i32);
         let stored_layers =
-            if self.model.equation.is_symmetric() { degree + 1.0 } else { 2.0 * degree + 1.0 };
+            if self.problem.model.equation.is_symmetric() { degree + 1.0 } else { 2.0 * degree + 1.0 };
+        // A flat part's sparse factors, or a solid's stencils.
         let matrices = match (self.is_separable(), dimension) {
             (true, _) => 0.0,
             (_, 2) => 700.0 * degree * degree,
             _ => 9.0 * (2.0 * degree + 1.0).powi(2) * stored_layers,
         };
-        let vectors = 300.0 + 32.0 * self.model.schedule.times.len() as f64;
+        let vectors = 300.0 + 32.0 * self.times() as f64;
         // Dense univariate factors; a long thin 2D mesh gets sparse ones instead.
         let dense: f64 = mesh
             .sizes()
             .flatten()
             .map(|size| 60.0 * if dimension == 2 { size.min(1_500.0) } else { size }.powi(2))
             .sum();
-        let readings = match &self.measurement.sites {
-            Sites::Coefficients => 0.0,
-            Sites::Points(points) => (points.places.len() * self.measurement.frames) as f64,
-        };
         let functions = (degree + 1.0).powi(dimension);
-        let sensor = 8.0
-            * functions
-            * readings.min(1.5 * functions * mesh.coefficients() * self.measurement.frames as f64);
-        2e7 + mesh.coefficients() * (matrices + vectors) + dense + 200.0 * readings + sensor
+        let slices = self.problem.model.frames.min(self.times()) as f64;
+        let sensor = 8.0 * functions * slices * self.sites().min(1.5 * functions * mesh.coefficients());
+        mesh.coefficients() * (matrices + vectors) + dense + sensor
     }
 }

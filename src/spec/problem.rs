@@ -2,20 +2,21 @@
 
 use std::sync::Arc;
 
-use super::{Kind, Limits, Refusal};
-use crate::discretize::{Gaussian, Mesh};
-use crate::domain::{Geometry, Place, Side};
-use crate::linalg::Point;
-use crate::model::Schedule;
-use crate::model::{CoefficientError, Equation, Extremes};
+use ndarray::ArrayView2;
+
+use super::{Kind, Limits, Refusal, SolverSettings};
+use crate::discretize::Mesh;
+use crate::domain::{Geometry, Side};
+use crate::model::{CoefficientError, Equation, Model};
+use crate::observe::Points;
 use crate::report::Warning;
 use crate::search::Prior;
-use crate::spec::SolverSettings;
+use crate::source::Source;
 
 pub struct Problem {
     pub name: Option<String>,
     pub geometry: Arc<Geometry>,
-    pub model: Model,
+    pub model: Arc<Model>,
     pub meshing: Meshing,
     pub measurement: Measurement,
     pub task: Task,
@@ -33,22 +34,6 @@ impl Problem {
     pub fn kind(&self) -> Kind {
         if matches!(self.task, Task::Simulate(_)) { Kind::Simulate } else { Kind::Reconstruct }
     }
-
-    /// The least ℓ = √(2κt) of any reading: how far heat had spread by the first frame.
-    pub fn diffusion_length(&self) -> f64 {
-        (2.0 * self.model.extremes.diffusivity[0] * self.model.schedule.times[0]).sqrt()
-    }
-}
-
-pub struct Model {
-    pub equation: Equation,
-    pub extremes: Extremes,
-    /// The frames' times, and then the end time if that is later.
-    pub schedule: Schedule,
-    /// `None` if it is to be estimated.
-    pub ambient: Option<f64>,
-    /// The position in `model.boundary` of the rule that holds for a side.
-    pub rules: Vec<(Side, usize)>,
 }
 
 /// Blames the field of the spec that a coefficient came from.
@@ -85,9 +70,19 @@ pub struct Measurement {
     /// One frame.
     pub background: Option<Vec<f64>>,
     pub seed: u64,
+    /// Whether the spec lists the frames' times.
+    pub has_listed_times: bool,
+    /// See [`Fit::camera_error`](crate::report::Fit::camera_error).
+    pub camera_error: Option<f64>,
 }
 
 impl Measurement {
+    /// Frames × sites.
+    pub fn by_frame(&self) -> ArrayView2<'_, f64> {
+        let shape = (self.frames, self.values.len() / self.frames);
+        ArrayView2::from_shape(shape, &self.values).expect("the values were checked against their shape")
+    }
+
     pub fn noise_of(&self, reading: usize) -> Option<f64> {
         self.noise.as_ref().map(|noise| noise[reading.min(noise.len() - 1)])
     }
@@ -99,16 +94,6 @@ pub enum Sites {
     Points(Points),
 }
 
-pub struct Points {
-    pub positions: Vec<Point>,
-    /// `None` for a point that is not on the part.
-    pub places: Vec<Option<Place>>,
-    /// Rows and columns, if the points are an image's pixels.
-    pub grid: Option<[usize; 2]>,
-    /// The longer step between pixels; 0 for a table.
-    pub pitch: f64,
-}
-
 pub enum Task {
     Simulate(Initial),
     Reconstruct(Search),
@@ -116,13 +101,15 @@ pub enum Task {
 
 pub enum Initial {
     Coefficients(Vec<f64>),
-    /// With their heats.
-    Sources(Vec<(Gaussian, f64)>),
+    Sources(Vec<Source>),
 }
 
+#[derive(Clone)]
 pub struct Search {
     pub prior: Prior,
     /// Where the sources must lie; anywhere if empty.
     pub region: Vec<Side>,
+    /// Whether a fitted source may be stretched or flat-topped.
+    pub may_stretch: bool,
     pub solver: SolverSettings,
 }

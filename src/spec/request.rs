@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::values::{Ambient, Column, Numbers, Quantity};
+use super::Numbers;
+use super::values::{Ambient, Column, Diffusivity, Frames, Quantity, Uncertain};
 use crate::domain::PatchData;
 
 #[derive(Clone, Debug, Deserialize, ToSchema)]
@@ -45,6 +46,8 @@ pub struct GeometrySpec {
     pub lengths: Option<Vec<f64>>,
     /// Multiplies the control points or the box, and nothing else.
     pub scale: Option<f64>,
+    /// With an image and no other geometry: a slab whose face z = 0 the image covers.
+    pub thickness: Option<f64>,
 }
 
 /// With neither `size` nor `element_size`, the mesh is automatic.
@@ -61,12 +64,17 @@ pub struct DiscretizationSpec {
     pub tolerance: Option<f64>,
 }
 
-/// ∂y/∂t = ∇·(κ∇y) − v·∇y − c (y − ambient), with y(0) = ambient + u₀.
+/// ∂y/∂t = ∇·(κ∇y) − v·∇y − c (y − ambient) + Σ g(t) s(x)/C, from y = ambient.
 #[derive(Clone, Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ModelSpec {
     /// κ.
-    pub diffusivity: Quantity,
+    pub diffusivity: Diffusivity,
+    /// g.
+    #[serde(default)]
+    pub heating: HeatingSpec,
+    /// C (1). With ρ cₚ, or ρ cₚ × thickness for a plate, `heat` is an energy and `power` a power.
+    pub heat_capacity: Option<f64>,
     /// Defaults to the last of `observation.times`.
     pub end_time: Option<f64>,
     pub time_scheme: Option<TimeScheme>,
@@ -76,9 +84,39 @@ pub struct ModelSpec {
     #[serde(default)]
     pub boundary: Vec<BoundaryRule>,
     /// c, negative for growth.
-    pub decay: Option<Quantity>,
+    pub decay: Option<Uncertain>,
     /// v, one entry for each coordinate.
     pub velocity: Option<Vec<Quantity>>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct HeatingSpec {
+    #[serde(rename = "type", default)]
+    pub kind: HeatingKind,
+    /// On the clock of the frames (0). With "each", every source has its own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub start: Option<Uncertain>,
+    /// For a `pulse`. It may be "each" too.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub duration: Option<Uncertain>,
+    /// For a `profile`, counted from `start`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub times: Option<Vec<f64>>,
+    /// The relative power at each of `times`. It is linear between them, and 0 outside them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub values: Option<Vec<f64>>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum HeatingKind {
+    #[default]
+    Instant,
+    Pulse,
+    Continuous,
+    Profile,
+    Steady,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -89,7 +127,7 @@ pub enum TimeScheme {
     CrankNicolson,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct BoundaryRule {
     #[serde(rename = "type", default)]
@@ -105,7 +143,7 @@ pub struct BoundaryRule {
     pub value: Option<Quantity>,
     /// For `robin`: h in −κ ∂y/∂n = h (y − ambient).
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub coefficient: Option<Quantity>,
+    pub coefficient: Option<Uncertain>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -115,6 +153,8 @@ pub enum BoundaryKind {
     Insulated,
     Dirichlet,
     Robin,
+    /// The part goes on without end beyond this side of a box.
+    Open,
 }
 
 /// For a box, u, v and w are x, y and z.
@@ -144,8 +184,16 @@ pub struct ObservationSpec {
     pub pixel_size: Option<f64>,
     /// The time of each frame, rising. If omitted, those that an upload gives.
     pub times: Option<Vec<f64>>,
+    /// In place of `times`: frame k of the file, from 0, is at k / `frame_rate`.
+    pub frame_rate: Option<f64>,
     /// Which frames of an upload, counting from 0.
-    pub frames: Option<Vec<usize>>,
+    pub frames: Option<Frames>,
+    /// In place of `grid`: a camera that looks at the part from any angle.
+    pub camera: Option<CameraSpec>,
+    /// Which pixels count.
+    pub region: Option<PixelRegion>,
+    /// The standard deviation of the optics' blur, in pixels (0).
+    pub blur: Option<f64>,
     /// Which value column of an uploaded table.
     pub column: Option<Column>,
     /// Which array of an uploaded `.mat`, HDF5 or `.npz` file, or which channel of a TIFF.
@@ -162,6 +210,34 @@ pub struct ObservationSpec {
     pub noise_std: Option<Numbers>,
     /// For the noise that `simulate` adds.
     pub seed: Option<u64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct CameraSpec {
+    /// Four or more on a plane, or six or more that are not.
+    pub matches: Vec<MatchSpec>,
+    /// Rows and columns, for `simulate`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shape: Option<[usize; 2]>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct MatchSpec {
+    /// Column and row. The first pixel spans 0 to 1 in both.
+    pub pixel: [f64; 2],
+    pub point: Vec<f64>,
+}
+
+/// Polygons of [column, row]. A pixel counts if its middle is in one of `include`, if there are any, and in none of `exclude`.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PixelRegion {
+    #[serde(default)]
+    pub include: Vec<Vec<[f64; 2]>>,
+    #[serde(default)]
+    pub exclude: Vec<Vec<[f64; 2]>>,
 }
 
 /// Pixel (row, column) lies at origin + column × column_step + row × row_step.
@@ -187,6 +263,16 @@ pub struct PriorSpec {
     /// True by default, where the solver can keep a sign.
     pub nonnegative: Option<bool>,
     pub region: Option<RegionSpec>,
+    pub shape: Option<ShapeChoice>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum ShapeChoice {
+    /// A source is stretched or flat-topped where the data call for that.
+    #[default]
+    Auto,
+    Round,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -259,7 +345,16 @@ pub struct InitialSpec {
 #[serde(deny_unknown_fields)]
 pub struct SourceSpec {
     pub position: Vec<f64>,
-    pub heat: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub heat: Option<f64>,
+    /// In place of `heat`, for a heating that lasts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub power: Option<f64>,
+    /// In place of the heating's own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub start: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub duration: Option<f64>,
     /// The standard deviation; 0, the default, is a point.
     #[serde(default)]
     pub width: f64,

@@ -7,6 +7,8 @@ use crate::spec::Method;
 use crate::spec::SolverSettings;
 use crate::spec::{Problem, Sites, Task};
 
+/// The search reduces a recording to at most so many slices.
+const SEARCH_SLICES: usize = 10;
 const GIB: f64 = (1_u64 << 30) as f64;
 /// For the matrix of `full_cgls`.
 const MOST_EXPLICIT_BYTES: f64 = 2.0 * GIB;
@@ -20,7 +22,12 @@ impl Problem {
                 let functions = (mesh.degree() as f64 + 1.0).powi(self.geometry.dimension() as i32);
                 let in_a_frame =
                     (points.places.len() as f64).min(1.5 * (functions + 2.0) * mesh.coefficients());
-                in_a_frame * self.measurement.frames as f64
+                let slices = if self.model.is_ideal() {
+                    self.measurement.frames
+                } else {
+                    self.measurement.frames.min(SEARCH_SLICES)
+                };
+                in_a_frame * slices as f64
             }
         };
         8.0 * rows * mesh.coefficients()
@@ -68,7 +75,10 @@ impl Problem {
         if solver.method == Method::Auto {
             return Ok(());
         }
-        let mesh = self.meshing.given.clone().unwrap_or_else(|| self.mesh_of(self.diffusion_length()));
+        let spread = self.model.least_spread(&self.model.constants, self.geometry.dimension());
+        // Without an ideal instant the readings decide, and the automatic mesh keeps within the solver's limit.
+        let length = if self.model.is_ideal() { spread } else { self.geometry.size() };
+        let mesh = self.meshing.given.clone().unwrap_or_else(|| self.mesher().of_length(length));
         let (own, name) = (self.named_solver_bytes(solver, &mesh), solver.method.name());
         if solver.method == Method::FullCgls && own > MOST_EXPLICIT_BYTES {
             let detail = format!(
@@ -80,7 +90,7 @@ impl Problem {
             );
             return Err(Refusal::new(RefusalKind::LimitExceeded, "/solver/method", detail));
         }
-        let (total, limit) = (own + self.memory_on(&mesh), self.limits.max_job_memory_bytes);
+        let (total, limit) = (own + self.mesher().bytes(&mesh), self.limits.max_job_memory_bytes);
         if total > limit as f64 {
             let amount = format!("an estimated {total:.0} bytes of memory for `{name}`");
             return Err(Refusal::limit("/solver/method", amount, "max-job-memory-bytes", limit));

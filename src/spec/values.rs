@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use serde::de::{self, DeserializeSeed, SeqAccess, Visitor};
+use serde::de::{self, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::ToSchema;
 
@@ -43,6 +43,126 @@ impl Visitor<'_> for NumberOrText {
 impl<'de> Deserialize<'de> for Quantity {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
         input.deserialize_any(NumberOrText("a number or an expression in x, y and z"))
+    }
+}
+
+/// A number; "estimate"; what the user believes; or, where the field allows it, an expression or "each".
+#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
+#[serde(untagged)]
+pub enum Uncertain {
+    Number(f64),
+    Text(String),
+    Belief(Believed),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Believed {
+    pub value: f64,
+    /// One standard deviation.
+    pub std: f64,
+}
+
+/// One for the whole part, or one for each axis.
+#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
+#[serde(untagged)]
+pub enum Diffusivity {
+    Even(Uncertain),
+    ByAxis(Vec<Uncertain>),
+}
+
+/// Reads a [`Diffusivity`], of which an [`Uncertain`] is the case without a list.
+struct Uncertainties;
+
+impl<'de> Visitor<'de> for Uncertainties {
+    type Value = Diffusivity;
+
+    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(UNCERTAIN)
+    }
+
+    fn visit_f64<E>(self, value: f64) -> Result<Diffusivity, E> {
+        Ok(Diffusivity::Even(Uncertain::Number(value)))
+    }
+
+    fn visit_i64<E: de::Error>(self, value: i64) -> Result<Diffusivity, E> {
+        self.visit_f64(value as f64)
+    }
+
+    fn visit_u64<E: de::Error>(self, value: u64) -> Result<Diffusivity, E> {
+        self.visit_f64(value as f64)
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<Diffusivity, E> {
+        Ok(Diffusivity::Even(Uncertain::Text(text.into())))
+    }
+
+    fn visit_map<A: de::MapAccess<'de>>(self, fields: A) -> Result<Diffusivity, A::Error> {
+        Ok(Diffusivity::Even(Uncertain::Belief(Believed::deserialize(
+            de::value::MapAccessDeserializer::new(fields),
+        )?)))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, entries: A) -> Result<Diffusivity, A::Error> {
+        Vec::deserialize(de::value::SeqAccessDeserializer::new(entries)).map(Diffusivity::ByAxis)
+    }
+}
+
+const UNCERTAIN: &str = "a number, an expression, \"estimate\", or a `value` with its `std`";
+
+impl<'de> Deserialize<'de> for Diffusivity {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        input.deserialize_any(Uncertainties)
+    }
+}
+
+impl<'de> Deserialize<'de> for Uncertain {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        match Diffusivity::deserialize(input)? {
+            Diffusivity::Even(one) => Ok(one),
+            Diffusivity::ByAxis(_) => Err(de::Error::invalid_type(de::Unexpected::Seq, &UNCERTAIN)),
+        }
+    }
+}
+
+/// Frames by their numbers, or a range of them.
+#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
+#[serde(untagged)]
+pub enum Frames {
+    Listed(Vec<usize>),
+    Range(FrameRange),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct FrameRange {
+    /// 0 if omitted.
+    pub from: Option<usize>,
+    /// The first frame that is left out. The end of the file if omitted.
+    pub to: Option<usize>,
+    /// 1 if omitted.
+    pub step: Option<usize>,
+}
+
+impl<'de> Deserialize<'de> for Frames {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        struct ListOrRange;
+        impl<'de> Visitor<'de> for ListOrRange {
+            type Value = Frames;
+
+            fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+                out.write_str("a list of frames, or an object with `from`, `to` and `step`")
+            }
+
+            fn visit_map<A: de::MapAccess<'de>>(self, fields: A) -> Result<Frames, A::Error> {
+                FrameRange::deserialize(de::value::MapAccessDeserializer::new(fields)).map(Frames::Range)
+            }
+
+            fn visit_seq<A: SeqAccess<'de>>(self, entries: A) -> Result<Frames, A::Error> {
+                Vec::deserialize(de::value::SeqAccessDeserializer::new(entries)).map(Frames::Listed)
+            }
+        }
+        input.deserialize_any(ListOrRange)
     }
 }
 
@@ -91,105 +211,5 @@ impl<'de> Deserialize<'de> for Column {
             }
             Quantity::Number(value) => Err(de::Error::invalid_value(de::Unexpected::Float(value), &EXPECTED)),
         }
-    }
-}
-
-/// A number or a rectangular array of numbers, flattened row by row. `null` is kept as NaN.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Numbers {
-    pub shape: Vec<usize>,
-    pub data: Vec<f64>,
-}
-
-impl utoipa::PartialSchema for Numbers {
-    fn schema() -> utoipa::openapi::RefOr<utoipa::openapi::Schema> {
-        use utoipa::openapi::schema::{AnyOfBuilder, ArrayBuilder, ObjectBuilder, SchemaType, Type};
-        let cell = || ObjectBuilder::new().schema_type(SchemaType::from_iter([Type::Number, Type::Null]));
-        let row = || ArrayBuilder::new().items(cell());
-        let frame = || ArrayBuilder::new().items(row());
-        let any = AnyOfBuilder::new()
-            .item(ObjectBuilder::new().schema_type(Type::Number))
-            .item(row())
-            .item(frame())
-            .item(ArrayBuilder::new().items(frame()))
-            .description(Some("A number or a rectangular array. `null` is a missing reading."));
-        utoipa::openapi::Schema::AnyOf(any.build()).into()
-    }
-}
-
-impl ToSchema for Numbers {}
-
-/// Frames × rows × columns.
-const MOST_AXES: usize = 3;
-
-#[derive(Default)]
-struct Flattening {
-    lengths: [Option<usize>; MOST_AXES],
-    /// The depth at which numbers stand, once one was seen.
-    axes: Option<usize>,
-    data: Vec<f64>,
-}
-
-struct AtDepth<'a>(&'a mut Flattening, usize);
-
-impl<'de> DeserializeSeed<'de> for AtDepth<'_> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<(), D::Error> {
-        input.deserialize_any(self)
-    }
-}
-
-impl<'de> Visitor<'de> for AtDepth<'_> {
-    type Value = ();
-
-    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str("a number, null, or an array of them")
-    }
-
-    fn visit_f64<E: de::Error>(self, value: f64) -> Result<(), E> {
-        let AtDepth(flat, depth) = self;
-        if *flat.axes.get_or_insert(depth) != depth || flat.lengths.get(depth).is_some_and(Option::is_some) {
-            return Err(E::custom("a number stands where its neighbours are arrays"));
-        }
-        flat.data.push(value);
-        Ok(())
-    }
-
-    fn visit_i64<E: de::Error>(self, value: i64) -> Result<(), E> {
-        self.visit_f64(value as f64)
-    }
-
-    fn visit_u64<E: de::Error>(self, value: u64) -> Result<(), E> {
-        self.visit_f64(value as f64)
-    }
-
-    fn visit_unit<E: de::Error>(self) -> Result<(), E> {
-        self.visit_f64(f64::NAN)
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, mut entries: A) -> Result<(), A::Error> {
-        let AtDepth(flat, depth) = self;
-        if depth >= flat.axes.unwrap_or(MOST_AXES) {
-            return Err(de::Error::custom("an array stands where a number belongs"));
-        }
-        let mut count = 0;
-        while entries.next_element_seed(AtDepth(flat, depth + 1))?.is_some() {
-            count += 1;
-        }
-        match *flat.lengths[depth].get_or_insert(count) {
-            first if first == count => Ok(()),
-            first => {
-                Err(de::Error::custom(format!("this array has {count} entries, and the first has {first}")))
-            }
-        }
-    }
-}
-
-impl<'de> Deserialize<'de> for Numbers {
-    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
-        let mut flat = Flattening::default();
-        AtDepth(&mut flat, 0).deserialize(input)?;
-        Ok(Self { shape: flat.lengths.into_iter().flatten().collect(), data: flat.data })
     }
 }

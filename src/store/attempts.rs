@@ -121,6 +121,7 @@ impl Store {
                     change.tell("iteration", step)?;
                     latest.step = Some(step.clone());
                 }
+                Progress::Estimates(estimates) => change.tell("estimates", estimates)?,
             }
         }
         change.record.job.progress = Some(latest);

@@ -6,9 +6,12 @@ use super::scene::{Panel, Scene};
 use super::solution::Solution;
 use crate::formats::{ReadOptions, read_observation};
 use crate::linalg::point::{self, Point, rounded};
+use crate::model::Heating;
+use crate::observe::Points;
+use crate::report::Source;
+use crate::spec::Sites;
 use crate::spec::uploaded_geometry;
 use crate::spec::{Kind, Limits, Refusal};
-use crate::spec::{Points, Sites};
 
 const NODES_IN_2D: usize = 60_000;
 const NODES_IN_3D: usize = 150_000;
@@ -41,13 +44,23 @@ fn sources_panel(solution: &Solution<'_>, lattice: &Lattice<'_>) -> Panel {
         sources.len() <= MOST_GAUSSIANS && sources.iter().all(|source| source.heat_std.is_some());
     let is_simulation = solution.problem.kind() == Kind::Simulate;
     let has_readings = matches!(solution.problem.measurement.sites, Sites::Points(_));
-    let (values, caption) = if are_fitted && has_readings && !is_simulation {
-        (gaussians(solution, lattice), "Initial temperature rise of the fitted sources")
-    } else {
-        (lattice.sample(&solution.bases, &solution.initial), "Initial temperature rise")
+    let heating = &solution.problem.model.heating;
+    let what = match heating {
+        Heating::Instant => "Initial temperature rise",
+        _ if heating.is_endless() => "Rate of heating",
+        _ => "Heat density",
     };
-    let title = if is_simulation { "Initial state" } else { "Reconstruction" };
-    Panel { shows_sources: true, ..temperature(title, caption, &values, quantiles(&values, 0.0)) }
+    let (values, caption) = if are_fitted && has_readings && !is_simulation {
+        (gaussians(solution, lattice), format!("{what} of the fitted sources"))
+    } else {
+        (lattice.sample(&solution.bases, &solution.initial), what.into())
+    };
+    let title = match (is_simulation, heating) {
+        (false, _) => "Reconstruction",
+        (true, Heating::Instant) => "Initial state",
+        (true, _) => "Sources",
+    };
+    Panel { shows_sources: true, ..temperature(title, &caption, &values, quantiles(&values, 0.0)) }
 }
 
 /// The fitted sources with their whole heat. One too narrow to be seen is drawn a cell wide.
@@ -58,17 +71,34 @@ fn gaussians(solution: &Solution<'_>, lattice: &Lattice<'_>) -> Vec<f64> {
     }
     let mut sum = vec![0.0; nodes.len()];
     for source in &solution.result.sources {
-        let (centre, width) = (point::padded(&source.position), source.width.max(0.8 * lattice.spacing));
+        let centre = point::padded(&source.position);
+        let precision = precision(source, 0.8 * lattice.spacing);
         let bell = |(position, _): &(Point, f64)| {
-            (-0.5 * (point::distance(*position, centre) / width).powi(2)).exp()
+            let offset = point::minus(*position, centre);
+            (-0.5 * point::dot(offset, precision.map(|row| point::dot(row, offset)))).exp()
         };
+        let model = &solution.problem.model;
+        let strength =
+            source.power.filter(|_| model.heating.is_endless()).unwrap_or(source.heat) / model.heat_capacity;
         let shape: Vec<f64> = nodes.iter().map(bell).collect();
         let integral: f64 = shape.iter().zip(&nodes).map(|(value, (_, share))| value * share).sum();
         if integral > 0.0 {
-            crate::linalg::vector::add_scaled(&mut sum, source.heat / integral, &shape);
+            crate::linalg::vector::add_scaled(&mut sum, strength / integral, &shape);
         }
     }
     sum
+}
+
+/// The inverse of a source's covariance, which is widened to at least `least` along each axis.
+fn precision(source: &Source, least: f64) -> [Point; 3] {
+    let given = |a: usize, b: usize| source.covariance.as_ref()?.get(a)?.get(b).copied();
+    let entry = |a: usize, b: usize| match a == b {
+        true => given(a, a).unwrap_or(source.width.powi(2)).max(least * least),
+        false => given(a, b).unwrap_or(0.0),
+    };
+    let rows = [0, 1, 2].map(|a| [0, 1, 2].map(|b| entry(a, b)));
+    let cofactors = [0, 1, 2].map(|k| point::cross(rows[(k + 1) % 3], rows[(k + 2) % 3]));
+    cofactors.map(|cofactor| point::scaled(1.0 / point::dot(rows[0], cofactors[0]), cofactor))
 }
 
 fn coefficient_panels(solution: &Solution<'_>, lattice: &Lattice<'_>) -> [Panel; 2] {
@@ -89,8 +119,9 @@ fn coefficient_panels(solution: &Solution<'_>, lattice: &Lattice<'_>) -> [Panel;
 fn reading_panels(solution: &Solution<'_>, points: &Points, scene: &mut Scene) -> [Panel; 2] {
     let (measurement, count) = (&solution.problem.measurement, points.positions.len());
     let position = |site: usize| points.positions[site];
-    let on_part = |site: &usize| points.places[*site].is_some();
-    let shown = match points.grid {
+    let on_part = |site: &usize| points.counts(*site);
+    // Pixels in perspective lie on no lattice, so they are drawn as points.
+    let shown = match points.grid.filter(|_| points.lattice.is_some()) {
         Some(size) => add_image(scene, size, position),
         None => add_table(scene, &(0..count).filter(on_part).collect::<Vec<_>>(), position),
     };
@@ -98,8 +129,12 @@ fn reading_panels(solution: &Solution<'_>, points: &Points, scene: &mut Scene) -
         shown.iter().map(|site| if on_part(site) { value(frame * count + site) } else { f64::NAN }).collect()
     };
     let before = |reading: usize| measurement.background.as_ref().map_or(0.0, |frame| frame[reading % count]);
-    let model = |reading: usize| solution.predicted[reading] - before(reading);
-    let ranges = (0..measurement.frames).map(|frame| (frame, quantiles(&of_frame(frame, &model), 0.0)));
+    let model = |reading: usize| {
+        let held = solution.frames.binary_search(&(reading / count));
+        held.map_or(f64::NAN, |position| solution.predicted[position * count + reading % count])
+            - before(reading)
+    };
+    let ranges = solution.frames.iter().map(|&frame| (frame, quantiles(&of_frame(frame, &model), 0.0)));
     let (frame, modelled) =
         ranges.max_by(|(_, a), (_, b)| (a[1] - a[0]).total_cmp(&(b[1] - b[0]))).unwrap_or_default();
 
@@ -110,7 +145,12 @@ fn reading_panels(solution: &Solution<'_>, points: &Points, scene: &mut Scene) -
     let [low, high] = quantiles(&values, 0.005);
     let time = solution.problem.model.schedule.times.get(frame).copied().unwrap_or_default();
     let what = if measurement.background.is_some() { "Rise over the background" } else { "Temperature" };
-    let caption = format!("{what} at t = {}", rounded(time));
+    let is_steady = solution.problem.model.heating == Heating::Steady;
+    let caption = if is_steady {
+        format!("{what} in the steady state")
+    } else {
+        format!("{what} at t = {}", rounded(time))
+    };
     let range = [low.min(modelled[0]), high.max(modelled[1])];
     [temperature("Measurement", &caption, &values, range), residual(&misfits)]
         .map(|panel| Panel { at_readings: true, ..panel })

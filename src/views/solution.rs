@@ -21,6 +21,8 @@ pub struct Solution<'a> {
     pub initial: Vec<f64>,
     pub last: Vec<f64>,
     pub predicted: Vec<f64>,
+    /// The frames that `predicted` holds.
+    pub frames: Vec<usize>,
 }
 
 impl<'a> Solution<'a> {
@@ -44,9 +46,14 @@ impl<'a> Solution<'a> {
             (values.len() == count).then_some(values).ok_or_else(mismatch)
         };
         let functions = bases.iter().map(|bases| bases.iter().map(Basis::size).product::<usize>()).sum();
+        let frames =
+            result.predicted_frames.clone().unwrap_or_else(|| (0..problem.measurement.frames).collect());
+        if frames.iter().any(|frame| *frame >= problem.measurement.frames) {
+            return Err(io::Error::other("the result has other frames than the observation"));
+        }
         let readings = match &problem.measurement.sites {
             Sites::Coefficients => functions,
-            Sites::Points(points) => points.positions.len() * problem.measurement.frames,
+            Sites::Points(points) => points.count() * frames.len(),
         };
         Ok(Self {
             problem,
@@ -55,6 +62,7 @@ impl<'a> Solution<'a> {
             initial: array("initial.npy", functions)?,
             last: array("final.npy", functions)?,
             predicted: array("predicted.npy", readings)?,
+            frames,
         })
     }
 

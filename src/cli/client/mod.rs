@@ -132,6 +132,7 @@ impl Client {
                     "state" => display.state(&decoded(data)?),
                     "phase" => display.progress(&Progress::Phase(decoded::<PhaseChange>(data)?.phase)),
                     "iteration" => display.progress(&Progress::Iteration(decoded(data)?)),
+                    "estimates" => display.progress(&Progress::Estimates(decoded(data)?)),
                     Event::DONE => return verdict(decoded(data)?),
                     _ => {}
                 }

@@ -47,7 +47,7 @@ impl PatchMatrices {
 enum Weight<'a> {
     /// ω = |det J|.
     Mass,
-    /// κ (JᵀJ)⁻¹_kl ω.
+    /// (J⁻¹ κ J⁻ᵀ)_kl ω.
     Diffusion(usize, usize),
     /// (J⁻¹v)_l ω.
     Advection(usize),
@@ -65,8 +65,7 @@ impl Weight<'_> {
             Self::Mass => determinant.abs(),
             Self::Diffusion(..) if determinant == 0.0 => 0.0,
             Self::Diffusion(k, l) => {
-                coefficients.diffusivity(jet.position)? * point::dot(jet.cofactor(k), jet.cofactor(l))
-                    / determinant.abs()
+                coefficients.conduction(jet.position, jet.cofactor(k), jet.cofactor(l))? / determinant.abs()
             }
             Self::Advection(l) => {
                 point::dot(coefficients.velocity(jet.position)?, jet.cofactor(l)) * determinant.signum()

@@ -5,7 +5,7 @@ use faer::Mat;
 use super::Space;
 use super::space::layer;
 use crate::domain::Basis;
-use crate::linalg::{dense, indices};
+use crate::linalg::indices;
 use crate::model::{CoefficientError, Equation};
 
 /// The coefficients of y − `ambient` on the held sides, zero elsewhere. Each side interpolates its
@@ -32,11 +32,7 @@ pub fn boundary_values(
             values[(index[a], index[b])] = checked.held_value(*side, field, position)? - ambient;
         }
         for d in [a, b] {
-            let mut collocation = Mat::zeros(patch.shape[d], patch.shape[d]);
-            for (row, at) in patch.bases[d].table(&greville[d]).iter().enumerate() {
-                (at.first..).zip(at.values()).for_each(|(column, value)| collocation[(row, column)] = *value);
-            }
-            values = dense::solve(collocation.as_ref(), values.as_ref()).transpose().to_owned();
+            values = patch.bases[d].interpolating(values.as_ref()).transpose().to_owned();
         }
         indices(&layer(patch.shape, *side))
             .for_each(|index| coefficients[patch.number(index)] = values[(index[a], index[b])]);

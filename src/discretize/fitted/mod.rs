@@ -8,7 +8,7 @@
 
 mod assembly;
 mod dirichlet;
-mod gaussian;
+mod load;
 mod mesh;
 mod space;
 #[cfg(test)]
@@ -16,6 +16,6 @@ pub mod tests;
 
 pub use assembly::{AssemblyError, PatchMatrices, assemble};
 pub use dirichlet::boundary_values;
-pub use gaussian::Gaussian;
+pub use load::Support;
 pub use mesh::{Mesh, Resolution};
 pub use space::{PatchSpace, Space};

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::Mesh;
 use crate::domain::{Basis, Geometry, Place, Side};
-use crate::linalg::{IndexBox, Partition, Point, Shape, flat_index, indices, whole};
+use crate::linalg::{IndexBox, Partition, Point, Shape, dense, flat_index, indices, whole};
 
 pub struct PatchSpace {
     pub bases: [Basis; 3],
@@ -148,6 +150,46 @@ impl Space {
         }
     }
 
+    /// The same for all places within one element.
+    pub fn element_of(&self, Place { patch, parameter }: Place) -> (usize, usize) {
+        let own = &self.patches[patch];
+        (patch, flat_index(own.shape, [0, 1, 2].map(|d| own.bases[d].first_at(parameter[d]))))
+    }
+
+    /// The free functions that do not vanish at some places of one element, and their values, place after place.
+    pub fn free_functions_at(&self, places: impl Iterator<Item = Place>) -> (Vec<u32>, Vec<f64>) {
+        /// On a face, most of an element's functions vanish up to rounding.
+        const VANISHING: f64 = 1e-12;
+        let (mut numbers, mut values) = (Vec::new(), Vec::new());
+        for place in places {
+            numbers.clear();
+            self.for_each_function(place, |number, value| {
+                numbers.push(number as u32);
+                values.push(value);
+            });
+        }
+        let is_seen = |k: usize| {
+            (numbers[k] as usize) < self.free
+                && values[k..].iter().step_by(numbers.len()).any(|value| *value > VANISHING)
+        };
+        let seen: Vec<usize> = (0..numbers.len()).filter(|&k| is_seen(k)).collect();
+        if seen.len() == numbers.len() {
+            return (numbers, values);
+        }
+        let kept =
+            values.chunks(numbers.len()).flat_map(|at_place| seen.iter().map(|&k| at_place[k])).collect();
+        (seen.iter().map(|&k| numbers[k]).collect(), kept)
+    }
+
+    /// For one patch with no glued functions: the coefficients of the spline with these values at the Greville points.
+    pub fn interpolating(&self, mut values: Vec<f64>) -> Vec<f64> {
+        for basis in &self.patches[0].bases {
+            let lines = dense::view(&values, basis.size(), values.len() / basis.size());
+            values = dense::flattened(basis.interpolating(lines).transpose());
+        }
+        self.numbered(&values)
+    }
+
     /// A field's value. Coefficients past the end of the slice are zero.
     pub fn value(&self, place: Place, coefficients: &[f64]) -> f64 {
         let mut sum = 0.0;
@@ -155,6 +197,12 @@ impl Space {
             sum += value * coefficients.get(number).copied().unwrap_or(0.0)
         });
         sum
+    }
+
+    /// A field's values at places; 0 where there is none.
+    pub fn values(&self, places: &[Option<Place>], coefficients: &[f64]) -> Vec<f64> {
+        let value = |place: &Option<Place>| place.map_or(0.0, |place| self.value(place, coefficients));
+        places.par_iter().with_min_len(2_000).map(value).collect()
     }
 
     /// The image of each function's Greville point.

@@ -9,6 +9,7 @@ use crate::linalg::point::{self, Point};
 use crate::linalg::random::Random;
 use crate::linalg::{flat_index, indices, vector};
 use crate::model::{Equation, Field};
+use crate::source::Shape;
 
 pub fn field(text: &str) -> Field {
     Field::parse(text, 3, 20).unwrap()
@@ -135,7 +136,7 @@ fn a_gaussian_load_has_the_gaussians_moments_across_a_seam() {
     );
     let anchors = space.anchors();
     for width in [0.0, 0.03, 0.3] {
-        let load = Gaussian { centre: [0.1, 0.2, 0.0], width }.load(&space);
+        let load = Shape::round([0.1, 0.2, 0.0], width * width).load(&space);
         let mean =
             [0, 1].map(|axis| load.entries().map(|(number, share)| share * anchors[number][axis]).sum());
         assert!(
@@ -149,10 +150,9 @@ fn a_gaussian_load_has_the_gaussians_moments_across_a_seam() {
 #[test]
 fn a_gaussians_derivatives_match_differences_beside_a_curved_wall() {
     let space = space_on(&[samples::quarter_ring(1.0, 2.0)], 3, &elements(0.15), &[]);
-    let load = |x: f64, variance: f64| {
-        Gaussian { centre: [x, 0.8, 0.0], width: variance.sqrt() }.load(&space).to_dense(space.free)
-    };
-    let derivatives = Gaussian { centre: [0.7, 0.8, 0.0], width: 0.1 }.load_and_derivatives(&space);
+    let load =
+        |x: f64, variance: f64| Shape::round([x, 0.8, 0.0], variance).load(&space).to_dense(space.free);
+    let derivatives = Shape::round([0.7, 0.8, 0.0], 0.1 * 0.1).loads(&space);
     for (k, (dx, dv)) in [(1, (1e-5, 0.0)), (4, (0.0, 1e-6))] {
         let mut difference = load(0.7 + dx, 0.01 + dv);
         vector::update(&mut difference, &load(0.7 - dx, 0.01 - dv), |a, b| (a - b) / (2.0 * (dx + dv)));

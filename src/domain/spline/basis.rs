@@ -99,6 +99,15 @@ impl Basis {
         (0..self.size()).map(|i| if self.degree == 0 { 0.5 } else { mean(i) }).collect()
     }
 
+    /// For each column of values at the Greville points, the coefficients of the spline through them.
+    pub fn interpolating(&self, values: faer::MatRef<'_, f64>) -> faer::Mat<f64> {
+        let mut collocation = faer::Mat::zeros(self.size(), self.size());
+        for (row, at) in self.table(&self.greville()).iter().enumerate() {
+            (at.first..).zip(at.values()).for_each(|(column, value)| collocation[(row, column)] = *value);
+        }
+        crate::linalg::dense::solve(collocation.as_ref(), values)
+    }
+
     /// The first function that can be non-zero at x. Spans are closed on the left, the last on both sides.
     pub fn first_at(&self, x: f64) -> usize {
         self.knots[self.degree + 1..self.size()].partition_point(|&knot| knot <= x.max(0.0) && knot < 1.0)

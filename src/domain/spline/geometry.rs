@@ -200,6 +200,11 @@ impl Geometry {
         best
     }
 
+    /// A point that is this close to the part is on it.
+    pub fn slack(&self) -> f64 {
+        2.0 * ROUNDING * self.size
+    }
+
     /// Where a point lies, if it is in the part or on a side up to rounding. A nearby `hint` saves the search.
     pub fn locate(&self, target: Point, hint: Option<Place>) -> Option<Place> {
         if !target.iter().all(|x| x.abs() < 1e11 * self.size) {
@@ -207,7 +212,7 @@ impl Geometry {
         }
         let hinted = hint.map(|hint| self.descend(&Cell::whole(hint.patch), hint.parameter, target));
         let found = hinted.filter(|(_, distance)| *distance <= 1e-9 * self.size);
-        found.or_else(|| self.nearest_within(target, 2.0 * ROUNDING * self.size)).map(|(place, _)| place)
+        found.or_else(|| self.nearest_within(target, self.slack())).map(|(place, _)| place)
     }
 
     /// The place nearest to a finite point, and its distance: on one of `sides`, or anywhere if there are none.

@@ -74,7 +74,7 @@ fn amen_matches_time_stepping_forwards_and_backwards() {
                 vector::distance(&states(&system, &initial).0.concat(), &exact) / vector::norm(&exact);
             assert!(error < 1e-6, "case {case}, {scheme:?}: {error:e}");
 
-            let exact = evolution.transposed(vec![early.clone(), late.clone()], 1e-10).unwrap();
+            let exact = evolution.transposed(vec![early.clone(), late.clone()], None, 1e-10).unwrap();
             let loads = [(system.scheduled[0], early), (system.scheduled[1], late)];
             let (train, _) =
                 StateSolver::new(&system, Sense::Transposed, PARAMS).unwrap().solve(&loads).unwrap();

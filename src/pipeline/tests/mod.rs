@@ -1,17 +1,20 @@
 //! Whole jobs, from a spec to the result, against closed forms.
 
+mod cameras;
 mod coefficients;
 mod examples;
+mod heating;
 mod measurements;
 mod named_solvers;
 mod parts;
 mod refusals;
+mod scenes;
+mod unknowns;
 
 use std::ops::ControlFlow;
 
 use serde_json::{Value, json};
 
-use super::demo::box_field;
 use super::*;
 use crate::formats::read_npy_values;
 use crate::linalg::random::Random;
@@ -95,6 +98,22 @@ fn with(base: &Value, changes: Value) -> Value {
     fields.into()
 }
 
+/// The field at `position` of Gaussian sources in an insulated box, after the variance 2κt has been added to them.
+fn box_field(lengths: &[f64], sources: &[Source], added_variance: f64, position: &[f64]) -> f64 {
+    let of_source = |source: &Source| {
+        let variance = added_variance + source.width * source.width;
+        let along = |d: usize| {
+            let images = [-2.0, 0.0, 2.0]
+                .into_iter()
+                .flat_map(|shift| [-1.0, 1.0].map(|sign| sign * source.position[d] + shift * lengths[d]));
+            images.map(|image| (-(position[d] - image).powi(2) / (2.0 * variance)).exp()).sum::<f64>()
+                / (std::f64::consts::TAU * variance).sqrt()
+        };
+        source.heat * (0..lengths.len()).map(along).product::<f64>()
+    };
+    sources.iter().map(of_source).sum()
+}
+
 /// What a camera with pixels of size 1 sees of the face z = 0 of an insulated box, at 20 degrees.
 fn frame(
     lengths: &[f64],
@@ -120,16 +139,24 @@ fn plate(sources: &[Source], seed: u64) -> Value {
 
 #[test]
 fn the_demo_finds_its_sources() {
-    let (inputs, truth) = demo();
-    let solved = solve_inputs(&inputs);
-    solved.assert_finds(&truth);
-    assert!(solved.codes().is_empty() && solved.result.converged);
+    let demo = demo().unwrap();
+    let solved = solve_inputs(&demo.inputs);
+    solved.assert_finds(&demo.sources);
+    for (pointer, truth) in demo.constants {
+        let estimate = solved.result.estimates[pointer];
+        assert!(
+            (estimate.value - truth).abs() < 4.0 * estimate.std && estimate.std < 0.01 * truth,
+            "{pointer}"
+        );
+    }
+    assert!(solved.codes().is_empty() && solved.result.converged, "{:?}", solved.result.warnings);
     assert!(solved.result.work.operator_applications <= 260, "{}", solved.result.work.operator_applications);
 }
 
 #[test]
 fn an_observer_can_stop_a_job() {
-    let problem = prepare(&demo().0, &Limits::default()).unwrap();
+    let problem =
+        prepare(&inputs(&plate(&[Source::new(&[14.0, 20.0], 500.0, 0.8)], 0)), &Limits::default()).unwrap();
     let mut stop = |progress| {
         if matches!(progress, Progress::Iteration(_)) {
             ControlFlow::Break(())

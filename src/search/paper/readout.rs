@@ -2,7 +2,7 @@
 
 use crate::evolve::space_time::{SPACE, TIME};
 use crate::linalg::{SparseVector, dense};
-use crate::search::Projected;
+use crate::search::{Dictionary, Projected};
 use crate::tt::Train;
 
 /// The whitened sensor, less what an unknown ambient explains.

@@ -11,6 +11,7 @@ use crate::linalg::{dense, vector};
 use crate::model::Equation;
 use crate::model::Scheme;
 use crate::observe::{Frame, Sensor, Whitened};
+use crate::search::Dictionary;
 use crate::search::ForwardMap;
 use crate::search::ias::{InnerReport, Stage};
 use crate::search::{Cgls, CglsParams, Estimate, InnerSolver, LinearMap, Projected};
@@ -55,7 +56,7 @@ impl Step {
         let mut variances: Vec<f64> = (0..size).map(|_| 10_f64.powf(random.between(-4.0, 0.0))).collect();
         (variances[size / 3], variances[size / 2], variances[1]) = (1e4, 1e3, 0.0);
         let operator = Projected {
-            map: ForwardMap { evolution: &evolution, sensor: &sensor },
+            map: ForwardMap { evolution: &evolution, mixing: None, sensor: &sensor },
             nuisance: nuisance.as_deref(),
         };
         let truth: Vec<f64> = variances.iter().map(|variance| variance.sqrt() * random.normal()).collect();
@@ -91,7 +92,7 @@ impl Step {
 
     fn operator(&self) -> Projected<'_> {
         Projected {
-            map: ForwardMap { evolution: &self.evolution, sensor: &self.sensor },
+            map: ForwardMap { evolution: &self.evolution, mixing: None, sensor: &self.sensor },
             nuisance: self.nuisance.as_deref(),
         }
     }

@@ -45,12 +45,12 @@ pub(super) fn check(
 /// Checks the limits on the given mesh or the coarsest automatic one, and that arrays of coefficients fit it.
 pub(super) fn check_size(problem: &Problem) -> Result<(), Refusal> {
     let (mesh, limits) =
-        (problem.meshing.given.clone().unwrap_or_else(|| problem.coarsest_mesh()), &problem.limits);
+        (problem.meshing.given.clone().unwrap_or_else(|| problem.mesher().coarsest()), &problem.limits);
     let field = ["size", "element_size"]
         .into_iter()
         .find(|field| !problem.settings["discretization"][field].is_null());
     let pointer = field.map_or("/discretization".into(), |field| format!("/discretization/{field}"));
-    let (count, memory) = (mesh.coefficients(), problem.memory_on(&mesh));
+    let (count, memory) = (mesh.coefficients(), problem.mesher().bytes(&mesh));
     if count > limits.max_unknowns.min(u32::MAX as usize / 2) as f64 {
         return Err(Refusal::limit(
             &pointer,
@@ -87,6 +87,12 @@ pub(super) fn check_size(problem: &Problem) -> Result<(), Refusal> {
         arrays.push(("/initial/coefficients", coefficients.len()));
     }
     for (array, length) in arrays {
+        if !problem.model.open_sides.is_empty() {
+            return Err(Refusal::spec(
+                array,
+                "belongs to a part that ends at its sides, and some are `open`",
+            ));
+        }
         if problem.meshing.given.is_none() {
             return Err(Refusal::spec(
                 "/discretization",

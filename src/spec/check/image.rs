@@ -4,7 +4,6 @@ use serde_json::json;
 
 use super::Context;
 use super::geometry::note_contacts;
-use super::observation::check_count;
 use super::ranges::is_moderate;
 use crate::domain::Geometry;
 use crate::linalg::point::{self, Point};
@@ -107,15 +106,38 @@ pub(super) fn image_size(
 pub(super) fn covered_plate(
     grid: &GridSpec,
     [rows, columns]: [usize; 2],
+    thickness: Option<f64>,
     context: &mut Context<'_>,
 ) -> Result<Geometry, Refusal> {
-    let corner: Vec<f64> = (0..grid.origin.len())
+    let mut corner: Vec<f64> = (0..grid.origin.len())
         .map(|d| grid.origin[d] - (grid.column_step[d] + grid.row_step[d]) / 2.0)
         .collect();
-    let edges = [(&grid.column_step, columns), (&grid.row_step, rows)]
+    let edges: [Vec<f64>; 2] = [(&grid.column_step, columns), (&grid.row_step, rows)]
         .map(|(step, count)| step.iter().map(|x| x * count as f64).collect());
-    context.settings["geometry"] = json!({"corner": corner, "edges": edges, "scale": 1.0});
+    context.settings["geometry"] =
+        json!({"corner": corner, "edges": edges, "scale": 1.0, "thickness": thickness});
+    let mut edges = edges.to_vec();
+    if let Some(thickness) = thickness {
+        let [across, down] = [0, 1].map(|k| point::padded(&edges[k]));
+        // Under a flat image the slab lies towards positive z, whichever way the rows run.
+        let normal = if corner.len() == 2 {
+            [0.0, 0.0, 1.0]
+        } else {
+            point::unit(point::cross(across, down)).unwrap_or_default()
+        };
+        corner.resize(3, 0.0);
+        edges = [across, down, point::scaled(thickness, normal)].map(Vec::from).into();
+    }
     let plate = Geometry::new(&[Geometry::parallelepiped(&corner, &edges)], 1.0)
         .and_then(|plate| note_contacts(&plate, context).map(|()| plate));
     plate.map_err(|error| Refusal::spec("/observation/grid", error.message))
+}
+
+pub(super) fn check_count(readings: f64, context: &Context<'_>) -> Result<(), Refusal> {
+    let limit = context.limits.max_readings;
+    if readings > limit as f64 {
+        Err(Refusal::limit("/observation", format!("{readings} readings"), "max-readings", limit))
+    } else {
+        Ok(())
+    }
 }

@@ -1,18 +1,24 @@
 //! Turns what a user sent into a [`Problem`], and refuses whatever can be refused without solving it.
 
+mod boundary;
+mod camera;
 mod discretization;
+mod frames;
 mod geometry;
+mod heating;
 mod image;
 mod model;
 mod observation;
 mod ranges;
+mod sites;
 mod task;
+mod unknowns;
 mod upload;
 
 use serde_json::json;
 
 use super::SolverSettings;
-use super::problem::{Problem, Task};
+use super::problem::{Problem, Sites, Task};
 use super::{Inputs, Kind, Limits, Refusal, Spec};
 use crate::report::Warning;
 pub use geometry::uploaded_geometry;
@@ -42,21 +48,20 @@ pub fn prepare(inputs: &Inputs, limits: &Limits) -> Result<Problem, Refusal> {
     );
 
     let given = geometry::given(&spec.geometry, &mut context)?;
-    let has_end_time = spec.model.end_time.is_some();
     let (geometry, measurement) =
-        observation::check(&mut spec.observation, given, has_end_time, &mut context)?;
+        observation::check(&mut spec.observation, given, &spec.geometry, &spec.model, &mut context)?;
     let times = spec.observation.times.take();
     let model = model::check(&spec.model, times, &geometry, &solver, &mut context)?;
     let meshing = discretization::check(&spec.discretization, &geometry, &mut context)?;
     let task = match spec.kind {
-        Kind::Simulate => Task::Simulate(task::initial(&mut spec, &geometry, &mut context)?),
+        Kind::Simulate => Task::Simulate(task::initial(&mut spec, &geometry, &model, &mut context)?),
         Kind::Reconstruct => Task::Reconstruct(task::search(&spec, solver, &geometry, &model, &mut context)?),
     };
     let Context { warnings, settings, .. } = context;
     let problem = Problem {
         name: spec.name,
         geometry: geometry.into(),
-        model,
+        model: model.into(),
         meshing,
         measurement,
         task,
@@ -64,9 +69,21 @@ pub fn prepare(inputs: &Inputs, limits: &Limits) -> Result<Problem, Refusal> {
         warnings,
         settings,
     };
+    check_coefficients(&problem)?;
     discretization::check_size(&problem)?;
     if let Task::Reconstruct(search) = &problem.task {
         search.solver.check(&problem, search)?;
     }
     Ok(problem)
+}
+
+/// A vector of coefficients is not fitted, so it gives no constant and no source's timing.
+fn check_coefficients(problem: &Problem) -> Result<(), Refusal> {
+    match (&problem.task, &problem.measurement.sites) {
+        (Task::Reconstruct(_), Sites::Coefficients) if !problem.model.is_fixed() => Err(Refusal::spec(
+            "/observation/coefficients",
+            "cannot give an unknown constant or time; give points or an image, or a number for each",
+        )),
+        _ => Ok(()),
+    }
 }

@@ -1,20 +1,21 @@
-//! The equation, its boundary rules, and the times.
+//! The equation with its constants, and whether they make sense together.
 
 use serde_json::json;
 
-use super::Context;
-use super::geometry::outer_sides;
-use crate::domain::{Geometry, Side};
+use super::unknowns::Reader;
+use super::{Context, boundary, heating};
+use crate::domain::Geometry;
 use crate::linalg::point::rounded;
-use crate::model::{Equation, ExpressionError, Extremes, Field};
-use crate::model::{Schedule, Scheme};
-use crate::spec::SolverSettings;
-use crate::spec::{Ambient, BoundaryKind, BoundaryRule, ModelSpec, Quantity, TimeScheme};
-use crate::spec::{Kind, Refusal};
-use crate::spec::{Model, coefficient_refusal};
+use crate::model::{Constant, Constants, Equation, Field, Heating, Model};
+use crate::spec::{
+    Ambient, BoundaryRule, Diffusivity, Kind, Method, ModelSpec, Quantity, Refusal, SolverSettings,
+    TimeScheme, Uncertain, coefficient_refusal,
+};
 
-const USUAL_TIME_STEPS: usize = 50;
+/// Stands for a diffusivity, or for a steady state's decay, of which nothing is known.
+const PLACEHOLDER: f64 = 1.0;
 
+/// `times` are those of the frames, if the observation has any.
 pub(super) fn check(
     spec: &ModelSpec,
     times: Option<Vec<f64>>,
@@ -22,194 +23,193 @@ pub(super) fn check(
     solver: &SolverSettings,
     context: &mut Context<'_>,
 ) -> Result<Model, Refusal> {
-    let (dimension, nesting) = (geometry.dimension(), context.limits.max_nesting);
-    let field = |quantity: &Quantity, pointer: &str| match quantity {
-        Quantity::Number(value) => Ok(Field::Constant(*value)),
-        Quantity::Expression(text) => Field::parse(text, dimension, nesting).map_err(|error| match error {
-            ExpressionError::TooDeep => {
-                Refusal::limit(pointer, "the expression's nesting", "max-nesting", nesting)
-            }
-            error => Refusal::spec(pointer, error),
-        }),
+    let mut reader = Reader {
+        unknowns: Vec::new(),
+        kind: context.kind,
+        dimension: geometry.dimension(),
+        most_nesting: context.limits.max_nesting,
     };
-    let mut equation = Equation::diffusion(field(&spec.diffusivity, "/model/diffusivity")?);
-    let (decay, velocity) = (
-        spec.decay.clone().unwrap_or(Quantity::Number(0.0)),
-        spec.velocity.clone().unwrap_or(vec![Quantity::Number(0.0); dimension]),
-    );
-    equation.decay = field(&decay, "/model/decay")?;
-    if velocity.len() != dimension {
-        return Err(Refusal::spec(
-            "/model/velocity",
-            format!("a {dimension}D part needs {dimension} components, not {}", velocity.len()),
-        ));
-    }
-    for (axis, component) in velocity.iter().enumerate() {
-        equation.velocity[axis] = field(component, &format!("/model/velocity/{axis}"))?;
-    }
-
-    let mut rules: Vec<(Side, usize)> = Vec::new();
-    for (position, rule) in spec.boundary.iter().enumerate() {
-        let pointer = format!("/model/boundary/{position}");
-        let sides = outer_sides(geometry, rule.sides.as_deref(), rule.patch, &pointer)?;
-        if sides.is_empty() {
-            context.ignore(
-                &format!("model.boundary[{position}]"),
-                "it names only sides that are joined to others or collapsed, and rules apply to outer sides",
-            );
-        }
-        rules.retain(|(side, _)| !sides.contains(side));
-        equation.robin.retain(|(side, _)| !sides.contains(side));
-        equation.dirichlet.retain(|(side, _)| !sides.contains(side));
-        rules.extend(sides.iter().map(|&side| (side, position)));
-        let number = rule_number(rule, &pointer)?
-            .map(|(name, quantity)| field(quantity, &format!("{pointer}/{name}")))
-            .transpose()?;
-        match (rule.kind, number) {
-            (BoundaryKind::Dirichlet, value) => {
-                equation.dirichlet.extend(sides.iter().map(|&side| (side, value.clone())))
-            }
-            (BoundaryKind::Robin, Some(cooling)) => {
-                equation.robin.extend(sides.iter().map(|&side| (side, cooling.clone())))
-            }
-            _ => {}
-        }
-    }
-    let extremes =
-        equation.extremes(geometry).map_err(|error| coefficient_refusal(&error, &equation, &rules))?;
-
-    let ambient = match spec.ambient.unwrap_or(Ambient::Known(0.0)) {
-        Ambient::Known(ambient) => Some(ambient),
-        Ambient::Unknown(_) if context.kind == Kind::Reconstruct => None,
-        Ambient::Unknown(_) => {
-            return Err(Refusal::spec(
-                "/model/ambient",
-                "a simulation has no data to estimate it from; give a number",
-            ));
-        }
+    echo(spec, geometry.dimension(), context);
+    let frames = times.as_ref().map_or(1, Vec::len);
+    let times = heating::clock(spec, times, context)?;
+    let mut equation = equation(spec, &mut reader)?;
+    let boundary = boundary::check(&spec.boundary, geometry, &mut equation, &mut reader, context)?;
+    let heated = heating::heating(&spec.heating, &times, &mut reader)?;
+    let extremes = equation
+        .extremes(geometry)
+        .map_err(|error| coefficient_refusal(&error, &equation, &boundary.rules))?;
+    let diffusivity = if equation.diffusivity.varies() {
+        extremes.diffusivity[0]
+    } else {
+        equation.diffusivity.at([0.0; 3])
     };
-    let insulated = [BoundaryRule {
-        kind: BoundaryKind::Insulated,
-        sides: None,
-        patch: None,
-        value: None,
-        coefficient: None,
-    }];
+    let constants = Constants {
+        diffusivity: equation.anisotropy.map(|factor| factor * diffusivity),
+        decay: extremes.decay[0],
+        cooling: boundary.cooling,
+        timing: heated.timing,
+    };
+    let mut model = Model {
+        equation,
+        extremes,
+        constants,
+        unknowns: reader.unknowns,
+        heating: heated.heating,
+        own_timing: heated.own_timing,
+        schedule: crate::model::Schedule { scheme: crate::model::Scheme::Exact, times },
+        frames,
+        ambient: ambient(spec, context.kind)?,
+        rules: boundary.rules,
+        open_sides: boundary.open_sides,
+        heat_capacity: spec.heat_capacity.unwrap_or(1.0),
+    };
+    check_heating(&model, context.kind)?;
+    check_stepping(spec, &model, solver)?;
+    model.schedule =
+        heating::schedule(spec, model.schedule.times, model.constants.timing.start, solver, context)?;
+    check_rates(&model)?;
+    Ok(model)
+}
+
+fn echo(spec: &ModelSpec, dimension: usize, context: &mut Context<'_>) {
+    let insulated = [BoundaryRule::default()];
     context.settings["model"] = json!({
         "diffusivity": spec.diffusivity,
         "ambient": spec.ambient.unwrap_or(Ambient::Known(0.0)),
         "boundary": if spec.boundary.is_empty() { &insulated[..] } else { &spec.boundary },
-        "decay": decay,
-        "velocity": velocity,
+        "decay": spec.decay.clone().unwrap_or(Uncertain::Number(0.0)),
+        "velocity": spec.velocity.clone().unwrap_or(vec![Quantity::Number(0.0); dimension]),
+        "heating": spec.heating,
+        "heat_capacity": spec.heat_capacity.unwrap_or(1.0),
     });
-    let schedule = schedule(spec, times, solver, context)?;
-    check_rates(&extremes, &schedule)?;
-    Ok(Model { equation, extremes, schedule, ambient, rules })
 }
 
-/// The one number that a rule's type takes, and its name.
-fn rule_number<'a>(
-    rule: &'a BoundaryRule,
-    pointer: &str,
-) -> Result<Option<(&'static str, &'a Quantity)>, Refusal> {
-    match (rule.kind, &rule.value, &rule.coefficient) {
-        (BoundaryKind::Dirichlet, value, None) => Ok(value.as_ref().map(|value| ("value", value))),
-        (BoundaryKind::Robin, None, Some(coefficient)) => Ok(Some(("coefficient", coefficient))),
-        (BoundaryKind::Robin, None, None) => {
-            Err(Refusal::spec(format!("{pointer}/coefficient"), "a `robin` rule needs its h"))
+fn equation(spec: &ModelSpec, reader: &mut Reader) -> Result<Equation, Refusal> {
+    let dimension = reader.dimension;
+    let wrong_count = |field: &str, count: usize| {
+        Refusal::spec(
+            format!("/model/{field}"),
+            format!("a {dimension}D part needs {dimension} components, not {count}"),
+        )
+    };
+    let mut equation = match &spec.diffusivity {
+        Diffusivity::Even(given) => {
+            Equation::diffusion(reader.coefficient(given, Constant::Diffusivity, PLACEHOLDER)?)
         }
-        (BoundaryKind::Insulated, None, None) => Ok(None),
-        (BoundaryKind::Robin | BoundaryKind::Insulated, Some(_), _) => {
-            Err(Refusal::spec(format!("{pointer}/value"), "only a `dirichlet` rule has a value"))
+        Diffusivity::ByAxis(given) if given.len() != dimension => {
+            return Err(wrong_count("diffusivity", given.len()));
         }
-        (_, _, Some(_)) => {
-            Err(Refusal::spec(format!("{pointer}/coefficient"), "only a `robin` rule has a coefficient"))
+        Diffusivity::ByAxis(given) => {
+            let along = given
+                .iter()
+                .enumerate()
+                .map(|(axis, given)| reader.number(given, Constant::DiffusivityAlong(axis), PLACEHOLDER));
+            let along = along.collect::<Result<Vec<f64>, _>>()?;
+            let anisotropy = [0, 1, 2].map(|axis| along.get(axis).map_or(1.0, |own| own / along[0]));
+            Equation { anisotropy, ..Equation::diffusion(Field::Constant(along[0])) }
         }
+    };
+    if let Some(decay) = &spec.decay {
+        let is_steady = spec.heating.kind == crate::spec::HeatingKind::Steady;
+        equation.decay =
+            reader.coefficient(decay, Constant::Decay, if is_steady { PLACEHOLDER } else { 0.0 })?;
+    }
+    if let Some(velocity) = &spec.velocity {
+        if velocity.len() != dimension {
+            return Err(wrong_count("velocity", velocity.len()));
+        }
+        for (axis, component) in velocity.iter().enumerate() {
+            equation.velocity[axis] = reader.field(component, &format!("/model/velocity/{axis}"))?;
+        }
+    }
+    Ok(equation)
+}
+
+fn ambient(spec: &ModelSpec, kind: Kind) -> Result<Option<f64>, Refusal> {
+    match (spec.ambient.unwrap_or(Ambient::Known(0.0)), kind) {
+        (Ambient::Known(ambient), _) => Ok(Some(ambient)),
+        (Ambient::Unknown(_), Kind::Reconstruct) => Ok(None),
+        (Ambient::Unknown(_), Kind::Simulate) => Err(Refusal::spec(
+            "/model/ambient",
+            "a simulation has no data to estimate it from; give a number",
+        )),
     }
 }
 
-fn schedule(
-    spec: &ModelSpec,
-    times: Option<Vec<f64>>,
-    solver: &SolverSettings,
-    context: &mut Context<'_>,
-) -> Result<Schedule, Refusal> {
-    let mut times = times.unwrap_or_default();
-    let last = times.last().copied();
-    let end = spec
-        .end_time
-        .or(last)
-        .ok_or(Refusal::spec("/model/end_time", "is required, unless `observation.times` gives the times"))?;
-    if last.is_some_and(|last| last > end * (1.0 + 1e-9)) {
+/// Refuses a heating that no frame sees, and a steady state that does not exist.
+fn check_heating(model: &Model, kind: Kind) -> Result<(), Refusal> {
+    let times = if kind == Kind::Simulate { &model.schedule.times } else { model.frame_times() };
+    if model.heating.ages(model.constants.timing, times).is_none()
+        && !model.lacks_a_value_for(Constant::Start)
+    {
+        let detail = format!(
+            "every frame precedes the heating: the last is at {}, and the heat comes after that",
+            rounded(times[times.len() - 1])
+        );
+        let pointer =
+            if model.constants.timing.start == 0.0 { "/observation/times" } else { "/model/heating/start" };
+        return Err(Refusal::spec(pointer, detail));
+    }
+    if model.heating != Heating::Steady {
+        return Ok(());
+    }
+    let [least, most] = model.extremes.decay;
+    if least < 0.0 || (model.is_unknown(Constant::Decay) && least == 0.0) {
         return Err(Refusal::spec(
-            "/observation/times",
-            format!("the last time is after model.end_time, {}", rounded(end)),
+            "/model/decay",
+            "a steady state needs a loss, so this must be positive, or left out",
         ));
     }
-    times.extend(last.is_none_or(|last| last < end * (1.0 - 1e-9)).then_some(end));
-
-    let name = spec.time_scheme.unwrap_or(solver.usual_time_scheme());
-    let off_step = |steps: usize| {
-        times
-            .iter()
-            .map(|time| time / end * steps as f64)
-            .position(|count| (count - count.round()).abs() > 1e-6 * count)
-    };
-    let steps = spec
-        .time_steps
-        .or_else(|| (USUAL_TIME_STEPS..=1_000).find(|&steps| off_step(steps).is_none()))
-        .unwrap_or(USUAL_TIME_STEPS);
-    let scheme = match name {
-        TimeScheme::Exact => Scheme::Exact,
-        TimeScheme::ImplicitEuler => Scheme::ImplicitEuler(end / steps as f64),
-        TimeScheme::CrankNicolson => Scheme::CrankNicolson(end / steps as f64),
-    };
-    match (scheme.step(), off_step(steps)) {
-        (None, _) if spec.time_steps.is_some() => {
-            context.ignore("model.time_steps", "the time scheme is `exact`")
-        }
-        (Some(_), _) if steps > context.limits.max_time_steps => {
-            return Err(Refusal::limit(
-                "/model/time_steps",
-                format!("{steps} time steps"),
-                "max-time-steps",
-                context.limits.max_time_steps,
-            ));
-        }
-        (Some(step), Some(k)) => {
-            let detail = format!(
-                "{} does not fall on a step of {}; change model.time_steps, or use `exact` time",
-                rounded(times[k]),
-                rounded(step)
-            );
-            return Err(Refusal::spec("/observation/times", detail));
-        }
-        _ => {}
+    let is_cooled = model.equation.robin.iter().any(|(_, cooling)| !cooling.is_zero());
+    if most == 0.0 && !is_cooled && model.equation.dirichlet.is_empty() {
+        let detail = "a part that loses no heat has no steady state; give model.decay (\"estimate\" will do), or a `robin` or `dirichlet` side";
+        return Err(Refusal::spec("/model/heating/type", detail));
     }
-    let echo = &mut context.settings["model"];
-    (echo["end_time"], echo["time_scheme"], echo["time_steps"]) =
-        (json!(end), json!(name), json!(scheme.step().map(|_| steps)));
-    Ok(Schedule { scheme, times })
+    Ok(())
+}
+
+/// Time steps, and the solvers that need them, follow one known instant.
+fn check_stepping(spec: &ModelSpec, model: &Model, solver: &SolverSettings) -> Result<(), Refusal> {
+    let Some(feature) = model.beyond_the_ideal() else { return Ok(()) };
+    if matches!(solver.method, Method::TtCgls | Method::Amen) {
+        let detail = format!(
+            "`{}` solves the paper's problem, which has no {feature}; use the method `auto` or `full_cgls`",
+            solver.method.name()
+        );
+        return Err(Refusal::spec("/solver/method", detail));
+    }
+    if spec.time_scheme.is_some_and(|scheme| scheme != TimeScheme::Exact) {
+        return Err(Refusal::spec(
+            "/model/time_scheme",
+            format!("time steps follow the paper's problem, which has no {feature}; use `exact` time"),
+        ));
+    }
+    Ok(())
 }
 
 /// Refuses growth that would overflow or outrun the steps, and drift that no mesh could follow.
-fn check_rates(extremes: &Extremes, schedule: &Schedule) -> Result<(), Refusal> {
+fn check_rates(model: &Model) -> Result<(), Refusal> {
+    const MOST_GROWTH: f64 = 1e40;
+    const MOST_DRIFT: f64 = 1e5;
+    let Model { extremes, schedule, .. } = model;
     let growth = -extremes.least_decay();
+    let watched =
+        if model.heating == Heating::Steady { 0.0 } else { schedule.last() - model.constants.timing.start };
     if schedule.scheme.step().is_some_and(|step| step * growth >= 1.0) {
         let detail = format!(
             "growth at the rate {} needs more than {} steps",
             rounded(growth),
-            rounded((growth * schedule.last()).floor())
+            rounded((growth * watched).floor())
         );
         return Err(Refusal::spec("/model/time_steps", detail));
     }
-    if schedule.scheme.amplification(-growth, schedule.last()) > 1e40 {
+    if schedule.scheme.amplification(-growth, watched) > MOST_GROWTH {
         return Err(Refusal::spec(
             "/model/decay",
             "the state would grow more than 1e40-fold by the end time; check the rate's units",
         ));
     }
-    if extremes.advection_rate * schedule.last() > 1e5 {
+    if extremes.advection_rate * watched > MOST_DRIFT && !model.lacks_a_value_for(Constant::Diffusivity) {
         let detail = "|v|² t/κ is above 1e5, so heat drifts hundreds of times further than it spreads; check the units of both";
         return Err(Refusal::spec("/model/velocity", detail));
     }

@@ -1,107 +1,52 @@
 //! Where and what was measured: coefficients, a table or an image, inline or uploaded.
 
-use rayon::prelude::*;
 use serde_json::json;
 
-use super::Context;
-use super::image::{covered_plate, grid, image_size, in_part};
+use super::image::{check_count, grid};
 use super::ranges::{LARGEST, check_entries, is_moderate};
+use super::sites::{self, Placed};
 use super::upload::{Reader, Setting};
+use super::{Context, camera, frames};
 use crate::domain::Geometry;
 use crate::formats::Selected;
 use crate::linalg::point::{self, Point};
+use crate::observe::Points;
 use crate::report::Warning;
-use crate::spec::{Kind, Refusal};
-use crate::spec::{Measurement, Points, Sites};
-use crate::spec::{Numbers, ObservationSpec};
+use crate::spec::{
+    GeometrySpec, HeatingKind, Kind, Measurement, ModelSpec, Numbers, ObservationSpec, Refusal, Sites,
+};
 
 /// The measurement, and the geometry: the one given, or the plate that an image covers.
 ///
-/// It leaves the frames' times in the spec, where they come from an upload.
+/// It leaves the frames' times in the spec, where they come from an upload or from a frame rate.
 pub(super) fn check(
     spec: &mut ObservationSpec,
     geometry: Option<Geometry>,
-    has_end_time: bool,
+    part: &GeometrySpec,
+    model: &ModelSpec,
     context: &mut Context<'_>,
 ) -> Result<(Geometry, Measurement), Refusal> {
     let grid = grid(spec, geometry.as_ref())?;
-    context.settings["observation"] =
-        json!({"grid": grid, "times": spec.times, "frames": spec.frames, "column": spec.column});
-    let dimension = geometry.as_ref().map(Geometry::dimension);
-    let reader = Reader::new(spec, Setting { dimension, is_image: grid.is_some(), has_end_time }, context)?;
+    let has_listed_times = spec.times.is_some();
+    context.settings["observation"] = json!({"grid": grid, "times": spec.times, "frame_rate": spec.frame_rate, "frames": spec.frames, "column": spec.column});
+    let setting = Setting {
+        dimension: geometry.as_ref().map(Geometry::dimension),
+        is_image: grid.is_some() || spec.camera.is_some(),
+        has_end_time: model.end_time.is_some() || model.heating.kind == HeatingKind::Steady,
+    };
+    let reader = Reader::new(spec, setting, context)?;
+    if context.inputs.observation.is_none() {
+        frames::without_an_upload(spec, context.kind, model.end_time)?;
+    }
     reader.take_observation(spec, context)?;
     let frames = spec.times.as_ref().map_or(1, Vec::len);
-    let no_geometry = || {
-        Refusal::spec(
-            "/geometry",
-            "give `patches`, a `box` or an uploaded geometry; only an image can do without",
-        )
-    };
-
-    let (geometry, sites, mut shape) = match (spec.coefficients.take(), &spec.points, &grid) {
-        (Some(_), ..) | (None, None, None) if spec.values.is_some() => {
-            return Err(Refusal::spec(
-                "/observation/values",
-                "needs `points`, a `grid` or a `pixel_size`, and no `coefficients`",
-            ));
-        }
-        (None, None, None) if context.kind == Kind::Reconstruct => {
-            return Err(Refusal::spec(
-                "/observation",
-                "give `coefficients`, `points` with `values`, an image, or an uploaded observation",
-            ));
-        }
-        (coefficients, None, None) => {
-            if frames > 1 {
-                return Err(Refusal::spec(
-                    "/observation/times",
-                    "coefficients are those of the end state; several times need points or an image",
-                ));
-            }
-            let count = coefficients.as_ref().map_or(0, |numbers| numbers.data.len());
-            if coefficients.as_ref().is_some_and(|numbers| numbers.shape.len() != 1) {
-                return Err(Refusal::spec(
-                    "/observation/coefficients",
-                    "must be one flat array, with the first direction running fastest",
-                ));
-            }
-            spec.values = coefficients;
-            (geometry.ok_or_else(no_geometry)?, Sites::Coefficients, vec![count])
-        }
-        (None, Some(points), None) => {
-            let geometry = geometry.ok_or_else(no_geometry)?;
-            let positions = table_positions(points, &geometry)?;
-            let shape = vec![positions.len()];
-            let sites = located(&geometry, positions, None, 0.0);
-            (geometry, sites, shape)
-        }
-        (None, None, Some(grid)) => {
-            let size = image_size(grid, spec.values.as_ref(), geometry.as_ref(), context)?;
-            context.settings["observation"]["grid"]["shape"] = json!(size);
-            let geometry = geometry.map_or_else(|| covered_plate(grid, size, context), Ok)?;
-            let [origin, across, down] = in_part(grid, &geometry);
-            let pixel = |site: usize| {
-                point::moved(
-                    point::moved(origin, (site % size[1]) as f64, across),
-                    (site / size[1]) as f64,
-                    down,
-                )
-            };
-            let sites = located(
-                &geometry,
-                (0..size[0] * size[1]).map(pixel).collect(),
-                Some(size),
-                point::length(across).max(point::length(down)),
-            );
-            (geometry, sites, size.to_vec())
-        }
-        _ => {
-            return Err(Refusal::spec(
-                "/observation",
-                "give only one of `coefficients`, `points` and an image's `grid` or `pixel_size`",
-            ));
-        }
-    };
+    let Placed { geometry, mut sites, mut shape, camera_error } =
+        sites::place(spec, grid.as_ref(), geometry, part.thickness, context)?;
+    camera::apply_optics(
+        spec,
+        if let Sites::Points(points) = &mut sites { Some(points) } else { None },
+        context,
+    )?;
     let count: usize = shape.iter().product();
     check_count((count * frames) as f64, context)?;
     let is_table = matches!(sites, Sites::Points(_));
@@ -116,9 +61,14 @@ pub(super) fn check(
     let mut values = match (spec.values.take(), context.kind) {
         (_, Kind::Simulate) => Vec::new(),
         (None, _) => return Err(Refusal::spec(pointer, "is required, inline or as an uploaded observation")),
+        // A steady state's one frame may come with a leading axis, though it has no time.
+        (Some(values), _) if values.shape.split_first() == Some((&1, &shape)) && is_table => {
+            shape = values.shape;
+            values.data
+        }
         (Some(values), _) if values.shape != shape => {
             let hint = if values.shape.len() > shape.len() {
-                "; several frames need `observation.times`"
+                "; several frames need `observation.times` or `observation.frame_rate`"
             } else {
                 ""
             };
@@ -152,54 +102,18 @@ pub(super) fn check(
         (json!(shape), json!(background.is_some()), json!(spec.seed.unwrap_or(0)));
     Ok((
         geometry,
-        Measurement { sites, frames, shape, values, noise, background, seed: spec.seed.unwrap_or(0) },
+        Measurement {
+            sites,
+            frames,
+            shape,
+            values,
+            noise,
+            background,
+            seed: spec.seed.unwrap_or(0),
+            has_listed_times,
+            camera_error,
+        },
     ))
-}
-
-pub(super) fn check_count(readings: f64, context: &Context<'_>) -> Result<(), Refusal> {
-    let limit = context.limits.max_readings;
-    if readings > limit as f64 {
-        Err(Refusal::limit("/observation", format!("{readings} readings"), "max-readings", limit))
-    } else {
-        Ok(())
-    }
-}
-
-fn table_positions(points: &Numbers, geometry: &Geometry) -> Result<Vec<Point>, Refusal> {
-    let dimension = geometry.dimension();
-    match points.shape[..] {
-        [_, coordinates] if (dimension..=3).contains(&coordinates) => {
-            check_entries(
-                "/observation/points",
-                &points.shape,
-                &points.data,
-                "a finite coordinate",
-                |_, x| is_moderate(x),
-            )?;
-            Ok(points.data.chunks(coordinates).map(|coordinates| geometry.point(coordinates)).collect())
-        }
-        _ => Err(Refusal::spec(
-            "/observation/points",
-            format!(
-                "must be a list of points with {dimension} coordinates each, but has the shape {:?}",
-                points.shape
-            ),
-        )),
-    }
-}
-
-fn located(geometry: &Geometry, positions: Vec<Point>, grid: Option<[usize; 2]>, pitch: f64) -> Sites {
-    // Readings come in rows, so each starts its search from the one before.
-    let in_order = |run: &[Point]| -> Vec<_> {
-        run.iter()
-            .scan(None, |hint, &position| {
-                *hint = geometry.locate(position, *hint);
-                Some(*hint)
-            })
-            .collect()
-    };
-    let places = positions.par_chunks(4_096).flat_map_iter(in_order).collect();
-    Sites::Points(Points { positions, places, grid, pitch })
 }
 
 fn background(
@@ -253,7 +167,7 @@ fn check_usable(
     context: &mut Context<'_>,
 ) -> Result<(), Refusal> {
     let mut is_any_usable = values.iter().any(|value| !value.is_nan());
-    if let Sites::Points(Points { positions, places, .. }) = sites {
+    if let Sites::Points(points @ Points { positions, places, grid, lattice, .. }) = sites {
         let outside = places.iter().filter(|place| place.is_none()).count();
         let span = |[low, high]: [Point; 2]| {
             format!(
@@ -271,10 +185,18 @@ fn check_usable(
                 span(point::bounds(positions.iter().copied()))
             )
         };
+        let is_in_perspective = grid.is_some() && lattice.is_none();
+        if outside == places.len() && is_in_perspective {
+            return Err(Refusal::spec(
+                "/observation/camera/matches",
+                "no pixel sees the part; a pixel is [column, row]",
+            ));
+        }
         if outside == places.len() {
             return Err(Refusal::spec("/observation", format!("no reading lies on the part. {}", spans())));
         }
-        if outside > 0 {
+        // A camera that looks at a part is expected to see the room too.
+        if outside > 0 && !is_in_perspective {
             let message = format!(
                 "{outside} of {} places are not on the part, and were ignored. {} if that is unexpected.",
                 places.len(),
@@ -282,8 +204,10 @@ fn check_usable(
             );
             context.warnings.push(Warning::new("points_outside", message));
         }
-        is_any_usable =
-            values.iter().zip(places.iter().cycle()).any(|(value, place)| !value.is_nan() && place.is_some());
+        is_any_usable = values
+            .iter()
+            .zip((0..places.len()).cycle())
+            .any(|(value, site)| !value.is_nan() && points.counts(site));
     }
     if is_any_usable || context.kind == Kind::Simulate {
         Ok(())

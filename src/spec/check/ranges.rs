@@ -4,11 +4,13 @@ use std::fmt::Display;
 use std::ops::RangeInclusive;
 
 use crate::linalg::point::rounded;
-use crate::spec::{Ambient, Quantity};
+use crate::spec::{Ambient, Diffusivity, Uncertain};
 use crate::spec::{Fault, Refusal, RefusalKind, Spec};
 
 /// Numbers beyond this size, or below its inverse, would overflow when they are combined.
 pub const LARGEST: f64 = 1e30;
+
+pub const MOST_FRAMES: usize = 1_000_000;
 
 #[derive(Default)]
 struct Faults(Vec<Fault>);
@@ -41,15 +43,20 @@ impl Faults {
     }
 
     fn times(&mut self, times: &[f64]) {
+        let count = format!("must have between 1 and {MOST_FRAMES} entries");
+        self.require((1..=MOST_FRAMES).contains(&times.len()), "/observation/times", count);
+        let bad =
+            times.iter().position(|time| !is_moderate(*time) || (*time != 0.0 && time.abs() < 1.0 / LARGEST));
+        bad.into_iter().for_each(|k| {
+            self.require(
+                false,
+                format!("/observation/times/{k}"),
+                "must be 0, or between 1e-30 and 1e30 in size",
+            )
+        });
+        let rises = |[earlier, later]: &[f64; 2]| later - earlier > 1e-12 * earlier.abs().max(later.abs());
         self.require(
-            (1..=10_000).contains(&times.len()),
-            "/observation/times",
-            "must have between 1 and 10000 entries",
-        );
-        let bad = times.iter().position(|time| !(1.0 / LARGEST..=LARGEST).contains(time));
-        bad.into_iter().for_each(|k| self.positive(format!("/observation/times/{k}"), Some(times[k])));
-        self.require(
-            times.windows(2).all(|pair| pair[1] > pair[0] * (1.0 + 1e-9)),
+            times.array_windows().all(rises),
             "/observation/times",
             "must rise from each frame to the next",
         );
@@ -80,6 +87,7 @@ pub fn check(spec: &Spec) -> Result<(), Refusal> {
     let name = spec.name.as_deref().unwrap_or_default();
     faults.require(name.chars().count() <= 200, "/name", "must have at most 200 characters");
 
+    faults.positive("/geometry/thickness", spec.geometry.thickness);
     faults.positive("/geometry/scale", spec.geometry.scale);
     if let Some(lengths) = &spec.geometry.lengths {
         faults.require((2..=3).contains(&lengths.len()), "/geometry/box", "must have two or three lengths");
@@ -100,15 +108,19 @@ pub fn check(spec: &Spec) -> Result<(), Refusal> {
     faults.positive("/discretization/element_size", mesh.element_size);
     faults.within("/discretization/tolerance", mesh.tolerance, 1e-15..=0.1);
 
-    if let Quantity::Number(diffusivity) = spec.model.diffusivity {
+    if let Diffusivity::Even(Uncertain::Number(diffusivity)) = spec.model.diffusivity {
         faults.positive("/model/diffusivity", Some(diffusivity));
     }
+    faults.positive("/model/heat_capacity", spec.model.heat_capacity);
     faults.positive("/model/end_time", spec.model.end_time);
     faults.require(spec.model.time_steps != Some(0), "/model/time_steps", "must be at least 1");
     if let Some(Ambient::Known(ambient)) = spec.model.ambient {
         faults.within("/model/ambient", Some(ambient), -LARGEST..=LARGEST);
     }
 
+    faults.positive("/observation/frame_rate", spec.observation.frame_rate);
+    let has_one_clock = spec.observation.frame_rate.is_none() || spec.observation.times.is_none();
+    faults.require(has_one_clock, "/observation/frame_rate", "give `times` or `frame_rate`, not both");
     faults.positive("/observation/pixel_size", spec.observation.pixel_size);
     if let Some(times) = &spec.observation.times {
         faults.times(times);

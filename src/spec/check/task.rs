@@ -5,14 +5,16 @@ use serde_json::json;
 use super::Context;
 use super::geometry::outer_sides;
 use super::ranges::{check_entries, is_moderate};
-use crate::discretize::Gaussian;
-use crate::domain::Geometry;
-use crate::linalg::point;
+use super::unknowns::checked;
+use crate::domain::{Cuboid, Geometry};
+use crate::linalg::point::{self, Point};
+use crate::model::{Constant, Heating, Model};
 use crate::search::{self, Hypermodel, Prior, Scale};
-use crate::spec::SolverSettings;
-use crate::spec::{HypermodelSpec, InitialSpec, Method, SourceSpec, Strategy};
-use crate::spec::{Initial, Model, Search};
-use crate::spec::{Refusal, Spec};
+use crate::source::{Shape, Source};
+use crate::spec::{
+    HypermodelSpec, Initial, InitialSpec, Method, Refusal, Search, ShapeChoice, SolverSettings, SourceSpec,
+    Spec, Strategy,
+};
 
 const MOST_SIMULATED_SOURCES: usize = 10_000;
 
@@ -45,14 +47,22 @@ pub(super) fn search(
     let (second, second_scale) = hypermodel(prior.second, Hypermodel::INVERSE_GAMMA, "/prior/second")?;
     let nonnegative = prior.nonnegative.unwrap_or(solver.keeps_signs());
 
+    let shape = prior.shape.unwrap_or_default();
+    if let Some(feature) = model.beyond_the_ideal().filter(|_| name == Strategy::LeastSquares) {
+        let detail = format!(
+            "`least_squares` compares with the paper's problem, which has no {feature}; use another strategy"
+        );
+        return Err(Refusal::spec("/prior/strategy", detail));
+    }
+
     let mut region = Vec::new();
     if let Some(named) = &prior.region {
         region = outer_sides(geometry, Some(&named.sides), named.patch, "/prior/region")?;
-        region.retain(|side| !model.equation.held_sides().contains(side));
+        region.retain(|side| !model.equation.held_sides().contains(side) && !model.open_sides.contains(side));
         if region.is_empty() {
             return Err(Refusal::spec(
                 "/prior/region/sides",
-                "these sides are held at their value, joined or collapsed, so no source can lie on them",
+                "these sides are held at their value, open, joined or collapsed, so no source can lie on them",
             ));
         }
     }
@@ -64,11 +74,13 @@ pub(super) fn search(
         "second": echo(second, second_scale),
         "nonnegative": nonnegative,
         "region": prior.region,
+        "shape": shape,
     });
     context.settings["solver"] = json!(solver);
     Ok(Search {
         prior: Prior { strategy, models: [first, second], scales: [first_scale, second_scale], nonnegative },
         region,
+        may_stretch: shape == ShapeChoice::Auto,
         solver,
     })
 }
@@ -105,6 +117,7 @@ fn hypermodel(
 pub(super) fn initial(
     spec: &mut Spec,
     geometry: &Geometry,
+    model: &Model,
     context: &mut Context<'_>,
 ) -> Result<Initial, Refusal> {
     for (field, _) in [("prior", spec.prior.is_some()), ("solver", spec.solver.is_some())]
@@ -142,7 +155,7 @@ pub(super) fn initial(
             sources
                 .iter()
                 .enumerate()
-                .map(|(k, source)| gaussian(source, geometry, &format!("/initial/sources/{k}")))
+                .map(|(k, given)| source(given, geometry, model, &format!("/initial/sources/{k}")))
                 .collect::<Result<_, _>>()
                 .map(Initial::Sources)
         }
@@ -150,21 +163,66 @@ pub(super) fn initial(
     }
 }
 
-fn gaussian(source: &SourceSpec, geometry: &Geometry, pointer: &str) -> Result<(Gaussian, f64), Refusal> {
-    let (dimension, refusal) = (geometry.dimension(), |field: &str, detail: &str| {
-        Refusal::spec(format!("{pointer}/{field}"), detail)
-    });
-    if !(dimension..=3).contains(&source.position.len()) {
-        return Err(refusal("position", &format!("must have {dimension} coordinates")));
+fn source(spec: &SourceSpec, geometry: &Geometry, model: &Model, pointer: &str) -> Result<Source, Refusal> {
+    let refusal = |field: &str, detail: &str| Refusal::spec(format!("{pointer}/{field}"), detail);
+    if !(geometry.dimension()..=3).contains(&spec.position.len()) {
+        return Err(refusal("position", &format!("must have {} coordinates", geometry.dimension())));
     }
-    let place = geometry
-        .locate(geometry.point(&source.position), None)
+    let centre = on_the_part(geometry.point(&spec.position), geometry, model)
         .ok_or_else(|| refusal("position", "is not on the part"))?;
-    if source.width < 0.0 || !is_moderate(source.width) {
+    if spec.width < 0.0 || !is_moderate(spec.width) {
         return Err(refusal("width", "must be 0 or positive, and below 1e30"));
     }
-    if !is_moderate(source.heat) {
-        return Err(refusal("heat", "must be below 1e30 in size"));
+    let mut timing = model.constants.timing;
+    let may_differ = model.heating != Heating::Steady && model.schedule.scheme.step().is_none();
+    match spec.start {
+        Some(_) if !may_differ => {
+            return Err(refusal("start", "needs `exact` time, and a heating that is not steady"));
+        }
+        Some(start) => timing.start = checked(start, Constant::Start, &format!("{pointer}/start"))?,
+        None => {}
     }
-    Ok((Gaussian { centre: geometry.jet(place).position, width: source.width }, source.heat))
+    match spec.duration {
+        Some(_) if model.heating != Heating::Pulse => {
+            return Err(refusal("duration", "belongs to the heating `pulse`"));
+        }
+        Some(duration) => {
+            timing.duration = checked(duration, Constant::Duration, &format!("{pointer}/duration"))?
+        }
+        None => {}
+    }
+    let lasted = model.frame_times()[model.frames - 1] - timing.start;
+    let strength = match (spec.heat, spec.power, &model.heating) {
+        (Some(_), Some(_), _) => return Err(refusal("power", "give `heat` or `power`, not both")),
+        (Some(heat), None, Heating::Instant | Heating::Pulse | Heating::Profile(_)) => heat,
+        (Some(heat), None, Heating::Continuous) if lasted > 0.0 => heat / lasted,
+        (None, Some(power), Heating::Pulse) => power * timing.duration,
+        (None, Some(power), Heating::Continuous | Heating::Steady) => power,
+        (.., heating) if heating.is_endless() => {
+            return Err(refusal("power", "is required for this heating"));
+        }
+        _ => return Err(refusal("heat", "is required for this heating")),
+    };
+    if !is_moderate(strength) {
+        return Err(refusal(
+            if spec.heat.is_some() { "heat" } else { "power" },
+            "must be below 1e30 in size",
+        ));
+    }
+    Ok(Source {
+        shape: Shape::round(centre, spec.width * spec.width),
+        timing,
+        strength: strength / model.heat_capacity,
+    })
+}
+
+/// The position itself, unless it is off the part. Beyond an open side the part goes on.
+fn on_the_part(position: Point, geometry: &Geometry, model: &Model) -> Option<Point> {
+    /// In sizes of the part.
+    const FURTHEST: f64 = 10.0;
+    let extended = Cuboid::of(geometry).filter(|_| !model.open_sides.is_empty());
+    let extended =
+        extended.and_then(|cuboid| cuboid.extended(&model.open_sides, FURTHEST * geometry.size()).geometry());
+    let geometry = extended.as_ref().unwrap_or(geometry);
+    Some(geometry.jet(geometry.locate(position, None)?).position)
 }

@@ -3,12 +3,13 @@
 use serde_json::json;
 
 use super::Context;
+use super::frames::at_rate;
 use super::ranges::{check_times, is_moderate};
 use crate::formats::{
     Choice, ColumnChoice, FormatError, FrameChoice, ReadOptions, Selected, Times, Timing, read_observation,
 };
 use crate::report::Warning;
-use crate::spec::{Column, Kind, Numbers, ObservationSpec, Refusal};
+use crate::spec::{Column, FrameRange, Frames, Kind, Numbers, ObservationSpec, Refusal};
 
 /// What the rest of the spec says of the readings' places and times.
 pub(super) struct Setting {
@@ -44,12 +45,21 @@ impl Reader {
         let choice = Choice {
             dimension: setting.dimension,
             wants_grid: setting.is_image,
-            frames: spec.frames.clone().map(FrameChoice::Listed),
+            frames: spec.frames.clone().map(|frames| match frames {
+                Frames::Listed(frames) => FrameChoice::Listed(frames),
+                Frames::Range(FrameRange { from, to, step }) => {
+                    FrameChoice::Range { from: from.unwrap_or(0), to, step: step.unwrap_or(1) }
+                }
+            }),
             column: spec.column.clone().map(|column| match column {
                 Column::Position(position) => ColumnChoice::Position(position),
                 Column::Name(name) => ColumnChoice::Name(name),
             }),
-            timing: spec.times.as_ref().map_or(Timing::Unstated, |times| Timing::Listed(times.len())),
+            timing: match (&spec.times, spec.frame_rate) {
+                (Some(times), _) => Timing::Listed(times.len()),
+                (None, Some(_)) => Timing::Rate,
+                (None, None) => Timing::Unstated,
+            },
             values_needed: context.kind == Kind::Reconstruct,
         };
         let scale = spec.scale.unwrap_or(1.0);
@@ -70,10 +80,13 @@ impl Reader {
             return Err(Refusal::spec("/observation", detail));
         }
         let selected = self.select(file, &self.options, &self.choice, context);
-        let Selected { points, values, times, .. } = selected.map_err(|error| match error {
+        let Selected { points, values, times, positions, .. } = selected.map_err(|error| match error {
             FormatError::Field { field, detail } => Refusal::spec(format!("/observation/{field}"), detail),
             error => Refusal::unreadable("observation", error),
         })?;
+        if let Some(rate) = spec.frame_rate {
+            spec.times = Some(at_rate(positions, rate)?);
+        }
         // One frame with no time of its own in the spec is the end state.
         let needs_times = spec.times.is_none() && (values.dim().0 > 1 || !self.has_end_time);
         if let Some(times) = times.filter(|_| needs_times) {
@@ -94,6 +107,7 @@ impl Reader {
     /// One frame.
     pub fn background(&self, file: &[u8], context: &mut Context<'_>) -> Result<Selected, Refusal> {
         let choice = Choice { frames: None, timing: Timing::Listed(1), ..self.choice.clone() };
+        let warnings_before = context.warnings.len();
         let selected = match self.select(file, &self.options, &choice, context) {
             // The background's array need not be named as the observation's.
             Err(FormatError::Field { field: "variable", .. }) => {
@@ -101,6 +115,11 @@ impl Reader {
             }
             selected => selected,
         };
+        // A field that means nothing to the background may still be needed for the observation.
+        context
+            .warnings
+            .extract_if(warnings_before.., |warning| warning.code == "setting_ignored")
+            .for_each(drop);
         selected.map_err(|error| Refusal::unreadable("background", error))
     }
 
@@ -132,6 +151,11 @@ impl Reader {
 
 /// A file's times must meet the same rules as a spec's.
 fn own_times(times: Times, context: &mut Context<'_>) -> Result<Vec<f64>, Refusal> {
+    if let Some(frame) = times.values.iter().position(|time| time.is_nan()) {
+        let detail =
+            format!("the file gives no time for frame {frame}; fill it in, or give observation.times");
+        return Err(Refusal::spec("/observation/times", detail));
+    }
     if let Err(refusal) = check_times(&times.values) {
         let fault = &refusal.faults[0];
         let frame =
@@ -150,6 +174,11 @@ fn own_times(times: Times, context: &mut Context<'_>) -> Result<Vec<f64>, Refusa
 
 fn check_fields(spec: &ObservationSpec) -> Result<(), Refusal> {
     let rules = [
+        (
+            "frames/step",
+            !matches!(spec.frames, Some(Frames::Range(FrameRange { step: Some(0), .. }))),
+            "must be at least 1",
+        ),
         (
             "shape",
             spec.shape.is_none_or(|shape| !shape.contains(&0)),

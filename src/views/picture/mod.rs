@@ -2,6 +2,7 @@
 
 mod camera;
 mod canvas;
+mod histories;
 mod plot;
 mod scales;
 
@@ -13,12 +14,11 @@ use plot::Plot;
 
 use super::Scene;
 use crate::linalg::point::rounded;
-use crate::report::JobResult;
-use crate::report::Source;
+use crate::report::{Estimated, JobResult, Source};
 
 const WIDTH: usize = 1800;
 /// What is not drawn on is cut off.
-const MOST_HEIGHT: usize = 1300;
+const MOST_HEIGHT: usize = 1650;
 const MARGIN: f64 = 40.0;
 const LINE: f64 = 28.0;
 const MOST_ROWS: usize = 10;
@@ -35,7 +35,13 @@ pub fn overview(scene: &Scene, name: Option<&str>, result: &JobResult) -> io::Re
     let title = name.unwrap_or(if result.fit.is_some() { "Heat sources" } else { "Simulation" });
     canvas.text(title, [MARGIN, 48.0], Pen { size: 36.0, is_bold: true, ..BODY });
     canvas.text(&summary(result), [MARGIN, 86.0], Pen { colour: FAINT, ..BODY });
-    let top = panels(&mut canvas, scene, &result.sources, 140.0) + 40.0;
+    let mut top = 140.0;
+    if !result.estimates.is_empty() {
+        canvas.text(&estimates(result), [MARGIN, 116.0], BODY);
+        top += LINE;
+    }
+    let top = panels(&mut canvas, scene, &result.sources, top) + 40.0;
+    let top = histories::draw(&mut canvas, &result.histories, top);
     let table_end = source_table(&mut canvas, &result.sources, top);
     let end = table_end.max(warnings(&mut canvas, result, top));
     canvas.png((end + 10.0) as usize)
@@ -49,9 +55,18 @@ fn summary(result: &JobResult) -> String {
         facts.push(format!("noise {}", rounded(fit.noise_std)));
         facts.push(format!("ambient {}", rounded(fit.ambient)));
         facts.push(format!("reduced χ² {:.2}", fit.reduced_chi_square));
+        facts.extend(fit.unexplained.map(|share| format!("{:.1}% of the peak unexplained", 100.0 * share)));
     }
     facts.push(format!("{} unknowns", result.discretization.unknowns));
     facts.join("   ·   ")
+}
+
+fn estimates(result: &JobResult) -> String {
+    let entry = |(pointer, estimate): (&String, &Estimated)| {
+        let name = pointer.trim_start_matches("/model/").trim_start_matches("heating/").replace('/', " ");
+        format!("{name} {}", measured(estimate.value, Some(estimate.std)))
+    };
+    result.estimates.iter().map(entry).collect::<Vec<_>>().join("   ·   ")
 }
 
 /// Returns where they end.
@@ -82,17 +97,21 @@ fn panels(canvas: &mut Canvas, scene: &Scene, sources: &[Source], top: f64) -> f
 
 fn source_table(canvas: &mut Canvas, sources: &[Source], top: f64) -> f64 {
     let Some(first) = sources.first() else { return top };
-    let names = ["x", "y", "z"].into_iter().take(first.position.len()).chain(["heat", "width"]);
+    let names = ["x", "y", "z"]
+        .into_iter()
+        .take(first.position.len())
+        .chain(first.quantities().map(|(name, ..)| name));
     let mut rows = vec![names.map(String::from).collect::<Vec<_>>()];
     for source in sources.iter().take(MOST_ROWS) {
         let deviation = |axis: usize| source.position_std.as_ref()?.get(axis).copied();
         let position = source.position.iter().enumerate().map(|(axis, &x)| measured(x, deviation(axis)));
-        let rest = [measured(source.heat, source.heat_std), measured(source.width, source.width_std)];
+        let rest = source.quantities().map(|(_, value, deviation)| measured(value, deviation));
         rows.push(position.chain(rest).collect());
     }
     let (left, right, mut y) = (MARGIN + 70.0, 1176.0, top);
     for (number, row) in rows.iter().enumerate() {
-        let pen = Pen { is_bold: number == 0, ..BODY };
+        // More than six columns only fit in a smaller type.
+        let pen = Pen { is_bold: number == 0, size: BODY.size * (6.0 / row.len() as f64).min(1.0), ..BODY };
         canvas.text(&if number == 0 { "Source".into() } else { number.to_string() }, [left, y], pen);
         let step = (right - left - 60.0) / row.len() as f64;
         for (column, cell) in (1..).zip(row) {

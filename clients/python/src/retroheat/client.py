@@ -25,7 +25,7 @@ _PASSING_STATUSES = (429, 502, 503, 504)
 
 @dataclass(frozen=True)
 class Event:
-    """`kind` is state, phase, iteration or done."""
+    """`kind` is state, phase, iteration, estimates or done."""
 
     id: int
     kind: str

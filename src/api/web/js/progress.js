@@ -2,6 +2,7 @@
 
 import { byId, element } from "./dom.js";
 import { rounded } from "./numbers.js";
+import { constantName } from "./recording.js";
 
 const HEIGHT = 130;
 const QUANTITIES = [
@@ -52,6 +53,10 @@ export class Progress {
     const say = (text) => (byId("phase").textContent = text);
     if (kind === "iteration") this.#steps.push(data);
     if (kind === "phase") say(`Phase: ${data.phase}`);
+    if (kind === "estimates") {
+      const values = Object.entries(data.estimates).map(([pointer, value]) => `${constantName(pointer)} ${rounded(value)}`);
+      say(`Fitting ${data.sources} sources: ${values.join(", ")}`);
+    }
     if (kind === "state" && data.state === "queued") say(`Waiting for a worker${data.reason ? `: ${data.reason}` : ""}`);
     // Each attempt starts afresh.
     if (kind === "state" && data.state === "running") this.#steps = [];

@@ -36,7 +36,6 @@ pub struct Choice {
 pub enum FrameChoice {
     Listed(Vec<usize>),
     /// `to` is left out of the range, and is the file's end if `None`.
-    #[cfg_attr(not(test), expect(dead_code, reason = "the spec has no ranges of frames yet"))]
     Range {
         from: usize,
         to: Option<usize>,
@@ -78,7 +77,6 @@ pub struct Selected {
     /// Frames × rows × columns, in C order; a table or a log has one column. NaN is a missing reading.
     pub values: Array3<f64>,
     /// Where each frame stands in the file.
-    #[cfg_attr(not(test), expect(dead_code, reason = "the spec has no frame rate yet"))]
     pub positions: Vec<usize>,
     /// The file's own time for each frame.
     pub times: Option<Times>,

@@ -1,0 +1,209 @@
+//! Proposes changes to the sources that are there: richer and plainer shapes, and splits.
+
+use faer::Mat;
+
+use super::state::{Fit, Fitter, Member};
+use crate::linalg::dense::{self, Cholesky};
+use crate::linalg::point::{self, Point};
+use crate::linalg::{NumericalError, vector};
+use crate::source::{Shape, Source};
+
+/// In χ². Noise gains this much from a stretch or a flat top in one source of ten thousand.
+const SHAPE_PRICE: f64 = 18.0;
+/// Two round sources have two parameters more than one stretched source. Noise gains this much from them once in 150.
+pub(super) const PAIR_PRICE: f64 = 10.0;
+/// A probe sees only part of what an edit gains, since the other parameters have already absorbed some of it.
+const PROBE_SHARE: f64 = 0.4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    Retime,
+    Unite,
+    Merge,
+    Remove,
+    Stretch,
+    Split,
+    Add,
+    Flatten,
+    Simplify,
+}
+
+impl Kind {
+    pub const IN_ORDER: [Self; 9] = [
+        Self::Retime,
+        Self::Unite,
+        Self::Merge,
+        Self::Remove,
+        Self::Flatten,
+        Self::Stretch,
+        Self::Split,
+        Self::Add,
+        Self::Simplify,
+    ];
+}
+
+pub(super) struct Edit {
+    pub kind: Kind,
+    /// The members that go, by their ids.
+    pub removed: Vec<usize>,
+    pub added: Vec<Source>,
+    /// What χ² must fall by. Negative if the edit saves parameters, so that χ² may rise.
+    pub price: f64,
+}
+
+/// What a residual asks of one source's shape.
+struct Probe {
+    /// The gain in χ² from a stretch, and the stretch.
+    stretch: (f64, Point),
+    flat_gain: f64,
+}
+
+impl Fitter<'_> {
+    /// The edits of one kind that are worth a try, the most promising first.
+    pub(super) fn edits(&self, kind: Kind, fit: &mut Fit<'_>) -> Result<Vec<Edit>, NumericalError> {
+        match kind {
+            Kind::Retime => self.retimings(fit),
+            Kind::Unite => self.unions(fit),
+            Kind::Merge => self.merges(fit),
+            Kind::Remove => self.removals(fit),
+            Kind::Add => self.additions(fit),
+            Kind::Stretch | Kind::Split | Kind::Flatten | Kind::Simplify => self.reshapings(kind, fit),
+        }
+    }
+
+    fn reshapings(&self, kind: Kind, fit: &Fit<'_>) -> Result<Vec<Edit>, NumericalError> {
+        let misfit = super::pruning::SHARE_OF_MISFIT * self.misfit(&fit.residual).total;
+        let replacing = |member: &Member, added: Vec<Source>, price: f64| Edit {
+            kind,
+            removed: vec![member.id],
+            added,
+            price,
+        };
+        let reshaped = |member: &Member, shape: Shape| vec![Source { shape, ..member.source }];
+        let mut ranked: Vec<(f64, Edit)> = Vec::new();
+        for member in &fit.members {
+            let shape = member.source.shape;
+            let is_promising = |gain: f64| gain > PROBE_SHARE * (SHAPE_PRICE + misfit);
+            match (kind, shape.stretch) {
+                (Kind::Stretch, None) => {
+                    let (gain, stretch) = self.probe(fit, member)?.stretch;
+                    let variance = shape.variance - point::dot(stretch, stretch) / self.dimension() as f64;
+                    let stretched = Source {
+                        shape: Shape { variance, stretch: Some(stretch), ..shape },
+                        ..member.source
+                    };
+                    let edit = match self.settings.may_stretch {
+                        true => replacing(member, vec![stretched], SHAPE_PRICE),
+                        false => replacing(member, halves(stretched), self.threshold()),
+                    };
+                    ranked.extend(is_promising(gain).then_some((gain, edit)));
+                }
+                (Kind::Split, Some(stretch))
+                    if !shape.is_flat_topped() || point::length(stretch) > shape.variance.sqrt() =>
+                {
+                    ranked
+                        .push((point::length(stretch), replacing(member, halves(member.source), PAIR_PRICE)));
+                }
+                (Kind::Flatten, _) if shape.flatness.is_none() && self.settings.may_stretch => {
+                    let Probe { stretch: (stretch_gain, _), flat_gain: gain } = self.probe(fit, member)?;
+                    // A point has no top to flatten.
+                    let is_wide = shape.variance > (0.3 * self.settings.length).powi(2);
+                    let edit = replacing(
+                        member,
+                        reshaped(member, Shape { flatness: Some(0.0), ..shape }),
+                        SHAPE_PRICE,
+                    );
+                    ranked.extend(
+                        (is_wide && is_promising(gain) && gain > stretch_gain).then_some((gain, edit)),
+                    );
+                }
+                (Kind::Simplify, _) => {
+                    for (loss, plainer) in self.plainer_shapes(member) {
+                        let edit = replacing(member, reshaped(member, plainer), -SHAPE_PRICE);
+                        ranked.extend((loss < 3.0 * (SHAPE_PRICE + misfit)).then_some((-loss, edit)));
+                    }
+                }
+                _ => {}
+            }
+        }
+        ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+        Ok(ranked.into_iter().map(|(_, edit)| edit).collect())
+    }
+
+    /// The shape without its stretch and without its flat top, each with a rough and low estimate of the loss in χ².
+    fn plainer_shapes(&self, member: &Member) -> Vec<(f64, Shape)> {
+        let shape = member.source.shape;
+        let energy = (member.source.strength * vector::norm(member.response.values())).powi(2);
+        let image = self.image_width(&shape).powi(2);
+        let variance = shape.mean_variance(self.dimension());
+        let round = shape.stretch.map(|v| {
+            (0.01 * energy * (point::dot(v, v) / image).powi(2), Shape { variance, stretch: None, ..shape })
+        });
+        let plain = shape
+            .flatness
+            .map(|f| (1e-3 * energy * f * f * (variance / image).powi(4), Shape { flatness: None, ..shape }));
+        round.into_iter().chain(plain).collect()
+    }
+
+    /// Regresses the residual on the source's own image times polynomials of the offset from its centre.
+    fn probe(&self, fit: &Fit<'_>, member: &Member) -> Result<Probe, NumericalError> {
+        /// In widths of the image. The polynomials fade out beyond, where a long tail would blow them up.
+        const FADING: f64 = 3.0;
+        let dimension = self.dimension();
+        let width = self.image_width(&member.source.shape);
+        let energies = self.by_site(&member.response, |_, entry| entry * entry);
+        let scores = self.by_site(&member.response, |row, entry| entry * fit.residual[row]);
+        let pairs: Vec<[usize; 2]> = (0..dimension).flat_map(|a| (0..=a).map(move |b| [a, b])).collect();
+        let (first_pair, quartic) = (1 + dimension, 1 + dimension + pairs.len());
+        let mut matrix = Mat::<f64>::zeros(quartic + 1, quartic + 1);
+        let mut right = vec![0.0; quartic + 1];
+        let mut terms = right.clone();
+        let least = 1e-4 * vector::largest_magnitude(&energies);
+        for site in (0..energies.len()).filter(|&site| energies[site] > least) {
+            let offset =
+                point::scaled(1.0 / width, point::minus(self.ladder.points.positions[site], member.centre()));
+            let squared = point::dot(offset, offset);
+            terms[0] = 1.0;
+            terms[1..first_pair].copy_from_slice(&offset[..dimension]);
+            terms[first_pair..]
+                .iter_mut()
+                .zip(&pairs)
+                .for_each(|(term, &[a, b])| *term = offset[a] * offset[b]);
+            terms[quartic] = squared * squared;
+            vector::scale(&mut terms, 1.0 / (1.0 + squared / (FADING * FADING)).powi(2));
+            for (i, term) in terms.iter().enumerate() {
+                right[i] += scores[site] * term;
+                (0..=i).for_each(|j| matrix[(i, j)] += energies[site] * term * terms[j]);
+            }
+        }
+        let ridge = 1e-6 * matrix[(0, 0)] + f64::MIN_POSITIVE;
+        (0..=quartic).for_each(|i| matrix[(i, i)] += ridge);
+        let solved = |count: usize| {
+            let mut amounts = right[..count].to_vec();
+            Cholesky::new(matrix.submatrix(0, 0, count, count))
+                .into_iter()
+                .for_each(|factor| factor.solve(&mut amounts));
+            (vector::dot(&amounts, &right[..count]), amounts)
+        };
+        let [(linear, _), (quadratic, amounts), (whole, _)] = [first_pair, quartic, quartic + 1].map(solved);
+        // A Gaussian's covariance changes by δΣ if its image is multiplied by 1 + ½ dᵀ δΣ d/width⁴.
+        let mut change = Mat::zeros(dimension, dimension);
+        for (&[a, b], amount) in pairs.iter().zip(&amounts[first_pair..]) {
+            change[(a, b)] = amount / member.source.strength * if a == b { 2.0 } else { 1.0 };
+        }
+        let (sizes, axes) = dense::symmetric_eigen(change.as_ref())?;
+        let length = width * (sizes[dimension - 1] - sizes[0]).sqrt().clamp(0.25, 1.0);
+        let axis = point::padded(axes.col_as_slice(dimension - 1));
+        Ok(Probe { stretch: (quadratic - linear, point::scaled(length, axis)), flat_gain: whole - quadratic })
+    }
+}
+
+/// Two equal round sources at ±v have the covariance of one that is stretched by v.
+fn halves(source: Source) -> Vec<Source> {
+    let Shape { centre, variance, .. } = source.shape;
+    let half = |sign: f64| Source {
+        shape: Shape::round(point::moved(centre, sign, source.shape.long_axis()), variance),
+        ..source
+    };
+    vec![half(1.0), half(-1.0)]
+}

@@ -1,0 +1,143 @@
+//! How much of a residual is not noise, and where.
+//!
+//! What a model misses is smooth, so it shows in the sums over cells, whose squares noise alone would leave at 1 on
+//! average. The *excess* over that is misfit. It acts on a source like a few independent errors of the source's own
+//! size, which inflates the variance of everything that is said of the source. Three estimates of the excess beneath
+//! a source are taken, and the largest counts: the one that is there, the frame's usual one (as a radar's constant
+//! false-alarm detector does), and one in proportion to the model's own rise (Kennedy and O'Hagan, 2001).
+
+use super::state::{Fit, Fitter};
+use crate::linalg::{SparseVector, vector};
+use crate::observe::Cells;
+
+/// The misfit beneath a source counts as so many independent errors.
+const MODES: f64 = 4.0;
+/// The misfit is looked for at the scale of the finest detail, and at these further doublings of it.
+const DOUBLINGS: [usize; 3] = [0, 2, 4];
+/// In standard deviations of what noise leaves: the excess that is needed over the whole frame, and beneath a source.
+const EVIDENT: f64 = 5.0;
+const EVIDENT_LOCALLY: f64 = 4.0;
+/// A source's footprint is measured with cells of which it covers about this many.
+const CELLS_IN_A_FOOTPRINT: f64 = 10.0;
+
+pub(super) struct Misfit {
+    /// The part of χ² that is smooth and that noise cannot account for.
+    pub total: f64,
+    /// Whether a single cell is far out.
+    has_a_spot: bool,
+}
+
+/// For each cell, summed over the slices: the squared scores, and how many there are.
+struct Tally {
+    squares: Vec<f64>,
+    counts: Vec<f64>,
+    largest: f64,
+}
+
+impl Misfit {
+    pub fn is_evident(&self) -> bool {
+        self.total > 0.0 || self.has_a_spot
+    }
+
+    /// For what all sources share, the misfit counts as the errors of several sources.
+    pub fn overall_inflation(&self) -> f64 {
+        1.0 + self.total / (MODES * MODES)
+    }
+}
+
+impl Fitter<'_> {
+    fn tally(&self, cells: &Cells, residual: &[f64]) -> Tally {
+        let mut tally =
+            Tally { squares: vec![0.0; cells.count()], counts: vec![0.0; cells.count()], largest: 0.0 };
+        for (rows, weights) in self.data.slices(residual) {
+            for (cell, (score, count)) in cells.scores(rows, weights).into_iter().enumerate() {
+                tally.squares[cell] += score * score;
+                tally.counts[cell] += count.min(1.0);
+                tally.largest = tally.largest.max(score * score);
+            }
+        }
+        tally
+    }
+
+    pub(super) fn misfit(&self, residual: &[f64]) -> Misfit {
+        let finest = self.ladder.level_for(1.4 * self.settings.length);
+        let variance = 1.0 + self.data.noise_doubt;
+        let mut misfit = Misfit { total: 0.0, has_a_spot: false };
+        for level in DOUBLINGS
+            .map(|doublings| finest + doublings)
+            .into_iter()
+            .filter(|level| *level < self.ladder.levels())
+        {
+            let tally = self.tally(self.ladder.cells(level), residual);
+            let count: f64 = tally.counts.iter().sum();
+            // The last term allows for the skew of χ² with few cells.
+            let allowed = variance * (count + EVIDENT * (2.0 * count).sqrt() + EVIDENT * EVIDENT / 2.0);
+            misfit.total = misfit.total.max(tally.squares.iter().sum::<f64>() - allowed);
+            misfit.has_a_spot |= tally.largest > variance * (2.0 * count.max(1.0).ln() + 20.0);
+        }
+        misfit
+    }
+
+    pub fn is_mismatch(&self, fit: &Fit<'_>) -> bool {
+        self.misfit(&fit.residual).is_evident()
+    }
+
+    /// For each column, the factor by which the misfit inflates the variance of the data's component along it.
+    pub(super) fn inflations(&self, fit: &Fit<'_>, columns: impl Iterator<Item = SparseVector>) -> Vec<f64> {
+        let misfit = self.misfit(&fit.residual);
+        let mut model = vec![0.0; self.data.rows()];
+        fit.members.iter().for_each(|member| member.response.add_to(&mut model, member.source.strength));
+        let relative = misfit.total / vector::dot(&model, &model).max(f64::MIN_POSITIVE);
+        let proportional = self.by_site(&SparseVector::from_dense(model), |_, rise| relative * rise * rise);
+        let mut tallies: Vec<Option<Tally>> = (0..self.ladder.levels()).map(|_| None).collect();
+        let inflation = |column: SparseVector| {
+            let footprint = self.footprint(&column);
+            let level = self.level_within(footprint.iter().sum());
+            let cells = self.ladder.cells(level);
+            let tally = tallies[level].get_or_insert_with(|| self.tally(cells, &fit.residual));
+            let excess =
+                self.excess_beneath(&footprint, cells, tally).max(vector::dot(&footprint, &proportional));
+            1.0 + excess / MODES
+        };
+        columns.map(inflation).collect()
+    }
+
+    /// A weight for each site that follows a column's energy, and sums to the number of sites that effectively carry it.
+    fn footprint(&self, column: &SparseVector) -> Vec<f64> {
+        let mut energy = self.by_site(column, |_, entry| entry * entry);
+        let peak = vector::largest_magnitude(&energy).max(f64::MIN_POSITIVE);
+        vector::scale(&mut energy, 1.0 / peak);
+        let factor = energy.iter().sum::<f64>() / vector::dot(&energy, &energy).max(1.0);
+        vector::scale(&mut energy, factor);
+        energy
+    }
+
+    /// The coarsest level that still has several cells among so many sites.
+    fn level_within(&self, sites: f64) -> usize {
+        let all = self.ladder.cells(0).count() as f64;
+        let is_fine =
+            |level: &usize| self.ladder.cells(*level).count() as f64 * sites / all >= CELLS_IN_A_FOOTPRINT;
+        (1..self.ladder.levels()).take_while(is_fine).last().unwrap_or(0)
+    }
+
+    fn excess_beneath(&self, footprint: &[f64], cells: &Cells, tally: &Tally) -> f64 {
+        let sizes = cells.sums(std::iter::repeat(1.0));
+        let shares: Vec<f64> =
+            cells.sums(footprint.iter().copied()).iter().zip(sizes).map(|(sum, size)| sum / size).collect();
+        let count = vector::dot(&shares, &tally.counts);
+        let spread = (2.0
+            * shares.iter().zip(&tally.counts).map(|(share, count)| share * share * count).sum::<f64>())
+        .sqrt();
+        let allowed = (1.0 + self.data.noise_doubt) * (count + EVIDENT_LOCALLY * spread);
+        let mut means: Vec<f64> = tally
+            .squares
+            .iter()
+            .zip(&tally.counts)
+            .filter(|(_, count)| **count > 0.0)
+            .map(|(sum, count)| sum / count)
+            .collect();
+        // The median of a squared Gaussian is less than half its mean, which leaves noise a wide berth.
+        let usual = if means.is_empty() { 0.0 } else { count * vector::median(&mut means) };
+        (vector::dot(&shares, &tally.squares).max(usual) - allowed).max(0.0)
+    }
+}

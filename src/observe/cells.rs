@@ -1,0 +1,147 @@
+//! Groups the sites into cells of several sizes. Sums over cells show what is smooth in a residual, which noise is not.
+
+use std::collections::HashMap;
+use std::sync::OnceLock;
+
+use super::Points;
+use crate::linalg::point::{self, Point};
+
+/// Marks a site that is in no cell.
+const NONE: u32 = u32::MAX;
+
+/// Squares of pixels in an image, and cubes in space for a table.
+pub struct Cells {
+    of_site: Vec<u32>,
+    /// For each cell, the site that is nearest to its middle.
+    pub middles: Vec<usize>,
+    /// The edge of a cell.
+    pub size: f64,
+}
+
+/// Cells whose size doubles from each level to the next. Every level has two sets, half a cell apart.
+pub struct Ladder<'a> {
+    pub points: &'a Points,
+    /// The edge of the cells of level 0.
+    pub spacing: f64,
+    levels: Vec<[OnceLock<Cells>; 2]>,
+}
+
+impl Cells {
+    /// `size` and `shift` are in steps of `spacing`.
+    pub fn new(points: &Points, spacing: f64, size: usize, shift: usize) -> Self {
+        let mut cells =
+            Self { of_site: vec![NONE; points.count()], middles: Vec::new(), size: spacing * size as f64 };
+        let mut gaps = Vec::new();
+        let mut join = |site: usize, cell: &mut u32, gap: f64| {
+            if *cell == NONE {
+                *cell = cells.middles.len() as u32;
+                cells.middles.push(site);
+                gaps.push(gap);
+            } else if gap < gaps[*cell as usize] {
+                cells.middles[*cell as usize] = site;
+                gaps[*cell as usize] = gap;
+            }
+            cells.of_site[site] = *cell;
+        };
+        if let Some([rows, columns]) = points.grid {
+            let along = |count: usize| -> Vec<(usize, f64)> {
+                let middle = (size as f64 - 1.0) / 2.0;
+                (shift..count + shift).map(|k| (k / size, ((k % size) as f64 - middle).powi(2))).collect()
+            };
+            let [down, across] = [rows, columns].map(along);
+            let in_a_row = across[columns - 1].0 + 1;
+            let mut numbers = vec![NONE; in_a_row * (down[rows - 1].0 + 1)];
+            for (row, (i, row_gap)) in down.into_iter().enumerate() {
+                for (site, (j, column_gap)) in
+                    (row * columns..).zip(&across).filter(|(site, _)| points.counts(*site))
+                {
+                    join(site, &mut numbers[i * in_a_row + j], row_gap + column_gap);
+                }
+            }
+        } else {
+            let [low, _] = points.bounds();
+            let mut numbers: HashMap<[i64; 3], u32> = HashMap::new();
+            for site in (0..points.count()).filter(|&site| points.counts(site)) {
+                // Sites on a regular grid then lie inside the cells, and not on their walls.
+                let steps =
+                    point::minus(points.positions[site], low).map(|x| x / spacing + 0.5 + shift as f64);
+                let scaled = steps.map(|x| x / size as f64);
+                let cell = numbers.entry(scaled.map(|x| x as i64)).or_insert(NONE);
+                join(site, cell, scaled.iter().map(|x| (x.fract() - 0.5).powi(2)).sum());
+            }
+        }
+        cells
+    }
+
+    pub fn count(&self) -> usize {
+        self.middles.len()
+    }
+
+    pub fn of_site(&self, site: usize) -> Option<usize> {
+        Some(self.of_site[site]).filter(|cell| *cell != NONE).map(|cell| cell as usize)
+    }
+
+    pub fn centre(&self, points: &Points, cell: usize) -> Point {
+        points.positions[self.middles[cell]]
+    }
+
+    /// The sum over each cell of one value for each site.
+    pub fn sums(&self, values: impl IntoIterator<Item = f64>) -> Vec<f64> {
+        let mut sums = vec![0.0; self.count()];
+        for (&cell, value) in self.of_site.iter().zip(values) {
+            if let Some(sum) = sums.get_mut(cell as usize) {
+                *sum += value;
+            }
+        }
+        sums
+    }
+
+    /// For each cell of one slice, Σ residual/√n over its n readings, and n. White noise gives unit variance.
+    pub fn scores(&self, residual: &[f64], weights: &[f64]) -> Vec<(f64, f64)> {
+        let mut sums = vec![(0.0, 0.0); self.count()];
+        for ((&cell, value), _) in
+            self.of_site.iter().zip(residual).zip(weights).filter(|(_, weight)| **weight > 0.0)
+        {
+            if let Some((sum, count)) = sums.get_mut(cell as usize) {
+                *sum += value;
+                *count += 1.0;
+            }
+        }
+        sums.iter_mut().for_each(|(sum, count)| *sum /= f64::max(*count, 1.0).sqrt());
+        sums
+    }
+}
+
+impl<'a> Ladder<'a> {
+    /// `fallback` is the spacing if all sites are at one place.
+    pub fn new(points: &'a Points, fallback: f64) -> Self {
+        let spacing = Some(points.spacing()).filter(|spacing| *spacing > 0.0).unwrap_or(fallback);
+        let [low, high] = points.bounds();
+        let across = points
+            .grid
+            .map_or(point::distance(low, high) / spacing, |[rows, columns]| rows.max(columns) as f64);
+        let count = (across.max(2.0).log2() as usize).min(24);
+        Self { points, spacing, levels: (0..count).map(|_| Default::default()).collect() }
+    }
+
+    pub fn levels(&self) -> usize {
+        self.levels.len()
+    }
+
+    /// The level whose cells are nearest to this size.
+    pub fn level_for(&self, size: f64) -> usize {
+        ((size / self.spacing).log2().round().max(0.0) as usize).min(self.levels() - 1)
+    }
+
+    pub fn cells(&self, level: usize) -> &Cells {
+        self.levels[level][0].get_or_init(|| Cells::new(self.points, self.spacing, 1 << level, 0))
+    }
+
+    pub fn both_sets(&self, level: usize) -> [&Cells; 2] {
+        let size = 1 << level;
+        [
+            self.cells(level),
+            self.levels[level][1].get_or_init(|| Cells::new(self.points, self.spacing, size, size / 2)),
+        ]
+    }
+}

@@ -1,0 +1,107 @@
+//! What the readings cannot fix, and what would.
+
+use crate::linalg::point::{self, Point};
+use crate::model::{Constant, Heating, Model};
+use crate::pipeline::log::Log;
+use crate::report::Source;
+use crate::spec::{Problem, Search};
+
+/// A position or a heat is barely fixed if its deviation exceeds this share of the image's width, or of the heat.
+const LOOSE: f64 = 0.5;
+
+/// Where the readings are, and how much detail they show.
+pub struct View {
+    pub used: Vec<Point>,
+    /// The finest detail that the fit could see, and the width of a point source's image.
+    pub length: f64,
+    pub spread: f64,
+    pub pitch: f64,
+}
+
+/// Warns of sources that the readings do not pin down, and widens error bars that would hide that.
+pub fn loose_sources(
+    problem: &Problem,
+    search: &Search,
+    view: &View,
+    sources: &mut [Source],
+    log: &mut Log<'_>,
+) {
+    let model = &problem.model;
+    let is_one_view = problem.geometry.dimension() == 3
+        && model.frames == 1
+        && model.heating == Heating::Instant
+        && search.region.is_empty()
+        && !sources.is_empty();
+    if let Some(normal) = is_one_view.then(|| common_plane(view)).flatten() {
+        let [low, high] = problem.geometry.extent(normal);
+        sources.iter_mut().for_each(|source| widen_in_depth(source, normal, view.length, high - low));
+        let message = "One frame of one face cannot tell a deep strong source from a shallow weak one, so only the positions along the face \
+                       hold. Give several frames with observation.times, or keep the sources on the face with prior.region.";
+        return log.warn("not_identifiable", message);
+    }
+    let is_loose = |source: &&Source| {
+        source
+            .position_std
+            .iter()
+            .flatten()
+            .any(|deviation| *deviation > LOOSE * view.length.hypot(source.width))
+            || source.heat_std.is_some_and(|deviation| deviation > LOOSE * source.heat.abs())
+    };
+    let loose: Vec<&Source> = sources.iter().filter(is_loose).collect();
+    if let Some(first) = loose.first() {
+        let message = format!(
+            "The readings barely fix the position or the heat of {} of the sources, such as the one near {}; see their error bars. \
+             Measure earlier, at several times, or closer to them.",
+            loose.len(),
+            point::written(point::padded(&first.position), first.position.len())
+        );
+        log.warn("not_identifiable", message);
+    }
+    if sources.iter().any(|source| view.spread.hypot(source.width) < 0.5 * view.pitch) {
+        let message = "A source's image is narrower than a pixel, so it cannot be told from a hot pixel, and its heat is uncertain. Measure later, or with smaller pixels.";
+        log.warn("under_resolved", message);
+    }
+}
+
+/// A Gaussian's image on a plane has the same shape from every depth, so only the model's own error bends χ² in that direction.
+fn widen_in_depth(source: &mut Source, normal: Point, length: f64, thickness: f64) {
+    let depth_std = length.min(thickness / 12.0_f64.sqrt());
+    for (deviation, share) in source.position_std.iter_mut().flatten().zip(normal) {
+        *deviation = deviation.max(depth_std * share.abs());
+    }
+    source.heat_std =
+        source.heat_std.map(|deviation| deviation.max(source.heat.abs() * (depth_std / length).powi(2)));
+}
+
+/// The normal of a plane that holds all the readings.
+fn common_plane(view: &View) -> Option<Point> {
+    let origin = *view.used.first()?;
+    let offsets = || view.used.iter().map(|&position| point::minus(position, origin));
+    let normal = point::spanning_normal(offsets)?;
+    offsets().all(|offset| point::dot(offset, normal).abs() < 0.02 * view.length).then_some(normal)
+}
+
+pub fn loose_constants(model: &Model, loose: &[Constant], log: &mut Log<'_>) {
+    for &constant in loose {
+        let is_rate = matches!(constant, Constant::Diffusivity | Constant::DiffusivityAlong(_));
+        let remedy = match (&model.heating, constant) {
+            (Heating::Steady, _) => {
+                "A steady state only gives the losses and the power relative to the diffusivity. Give one of them, or record the warming up"
+            }
+            (Heating::Instant, _) if is_rate && model.frames == 1 => {
+                "One frame after an instant cannot tell a wide source from fast spreading, so the estimate is only an upper bound. A second frame would fix it"
+            }
+            (_, Constant::Start) => {
+                "Frames from before the heating, and from just after its start, would fix it"
+            }
+            (_, Constant::Duration) => "Frames on both sides of the pulse's end, and within it, would fix it",
+            _ if is_rate => "Frames between which the heat has spread by more than a pixel would fix it",
+            _ => "Frames that are further apart, so that the part has lost heat between them, would fix it",
+        };
+        let message = format!(
+            "The readings do not fix {}. {remedy}. You can also give it as a value with a deviation.",
+            constant.field()
+        );
+        log.warn("not_identifiable", message);
+    }
+}

@@ -1,0 +1,13 @@
+//! When not to trust a result, in words that say what to do next.
+
+mod camera;
+mod convergence;
+mod identifiability;
+mod mesh;
+mod mismatch;
+
+pub use camera::{cold_spots, left_out, noise_unknown, saturated, uneven_background};
+pub use convergence::{fit_convergence, search_convergence};
+pub use identifiability::{View, loose_constants, loose_sources};
+pub use mesh::{discretization, mesh_error, too_coarse};
+pub use mismatch::{Scales, ambient_too_low, large_residuals, patterned_residuals, remedy, units};

@@ -1,0 +1,149 @@
+//! Turns the last fit into the job's answer, and says what is doubtful about it.
+
+use std::sync::atomic::AtomicUsize;
+
+use super::Job;
+use super::observed::Observed;
+use super::residuals::Prediction;
+use super::round::Fitted;
+use super::stage::Stage;
+use crate::fit::{Found, Value};
+use crate::linalg::point;
+use crate::model::Constant;
+use crate::observe::Status;
+use crate::pipeline::log::Log;
+use crate::pipeline::output::{Answer, Fields};
+use crate::pipeline::{Failure, diagnosis};
+use crate::report::{Estimated, Fit, Source};
+use crate::search::Estimate;
+
+pub fn answer<'a>(
+    job: Job<'a>,
+    observed: &Observed<'a>,
+    stage: Stage,
+    estimate: Estimate,
+    fitted: Fitted,
+    log: &mut Log<'_>,
+) -> Result<Answer, Failure> {
+    let (problem, summary) = (job.problem, &fitted.summary);
+    // Cold spots were only fitted so that they do not disturb the sources.
+    let is_wanted = |found: &&Found| found.heat.value > 0.0 || !job.search.prior.nonnegative;
+    let mut sources: Vec<Source> =
+        summary.sources.iter().filter(is_wanted).map(|found| reported(job, found)).collect();
+    sources.sort_by(|a, b| b.heat.abs().total_cmp(&a.heat.abs()));
+    let prediction = Prediction { job, observed, slices: &fitted.predicted };
+    let fit =
+        Fit { ambient_std: summary.ambient_deviation, ..prediction.fit(fitted.ambient, summary.parameters) };
+
+    warn_of_the_camera(job, observed, &fitted, &fit, log);
+    warn_of_the_model(job, observed, &stage, &fitted, &fit, log);
+    let used = (0..job.points.count())
+        .filter(|&site| job.points.counts(site))
+        .map(|site| job.points.positions[site])
+        .collect();
+    let view = diagnosis::View {
+        used,
+        length: stage.length(job),
+        spread: stage.finest_detail(job),
+        pitch: job.points.pitch,
+    };
+    diagnosis::loose_sources(problem, job.search, &view, &mut sources, log);
+    diagnosis::loose_constants(&problem.model, &summary.loose, log);
+    let converged = diagnosis::search_convergence(job.search, &estimate, log)
+        & diagnosis::fit_convergence(fitted.stop, log);
+
+    let space = stage.meshed.visible_space(problem);
+    let last = stage.forward(job, &observed.basis, &AtomicUsize::new(0))?.last_field(
+        &fitted.sources,
+        fit.ambient,
+        &space,
+    )?;
+    let [initial, variances] =
+        [estimate.u, estimate.variances].map(|field| stage.meshed.visible(field, &space));
+    let fields = Fields { space, initial, variances: Some(variances), last };
+    let estimated = |(constant, value): &(Constant, Value)| {
+        (constant.pointer(), Estimated { value: value.value, std: value.deviation })
+    };
+    Ok(Answer {
+        estimates: summary.constants.iter().map(estimated).collect(),
+        histories: prediction.histories(sources.iter().map(|source| point::padded(&source.position))),
+        fit: Some(fit),
+        converged,
+        is_closed_form: stage.is_closed_form,
+        ..Answer::new(stage.meshed, fields, prediction.frames(), sources)
+    })
+}
+
+fn reported(job: Job<'_>, found: &Found) -> Source {
+    let dimension = job.problem.geometry.dimension();
+    let capacity = job.problem.model.heat_capacity;
+    let position = &found.position[..dimension];
+    let own = |wanted: Constant| {
+        found.timing.iter().find(|(constant, _)| *constant == wanted).map(|(_, value)| *value)
+    };
+    Source {
+        position: position.iter().map(|x| x.value).collect(),
+        position_std: Some(position.iter().map(|x| x.deviation).collect()),
+        heat: capacity * found.heat.value,
+        heat_std: Some(capacity * found.heat.deviation),
+        width: found.width.value,
+        width_std: Some(found.width.deviation),
+        covariance: Some(found.covariance[..dimension].iter().map(|row| row[..dimension].to_vec()).collect()),
+        power: found.power.map(|power| capacity * power.value),
+        power_std: found.power.map(|power| capacity * power.deviation),
+        start: own(Constant::Start).map(|start| start.value),
+        start_std: own(Constant::Start).map(|start| start.deviation),
+        duration: own(Constant::Duration).map(|duration| duration.value),
+        duration_std: own(Constant::Duration).map(|duration| duration.deviation),
+    }
+}
+
+/// Says which readings were left out.
+pub fn warn_of_faults(job: Job<'_>, observed: &Observed<'_>, fit: &Fit, log: &mut Log<'_>) {
+    let dead = observed.screened.recording.count(Status::Dead);
+    diagnosis::left_out(job.points, &observed.outliers, dead, &fit.readings, log);
+    if let Some(ceiling) = observed.screened.ceiling {
+        diagnosis::saturated(ceiling, fit.readings.saturated, log);
+    }
+}
+
+fn warn_of_the_camera(job: Job<'_>, observed: &Observed<'_>, fitted: &Fitted, fit: &Fit, log: &mut Log<'_>) {
+    warn_of_faults(job, observed, fit, log);
+    if observed.is_uneven {
+        diagnosis::uneven_background(fitted.unevenness / observed.basis.constant()[0], log);
+    }
+    if observed.has_cold_spots && job.search.prior.nonnegative {
+        diagnosis::cold_spots(observed.screened.quantile(0.5) - observed.screened.quantile(0.0), log);
+    }
+}
+
+fn warn_of_the_model(
+    job: Job<'_>,
+    observed: &Observed<'_>,
+    stage: &Stage,
+    fitted: &Fitted,
+    fit: &Fit,
+    log: &mut Log<'_>,
+) {
+    let (model, geometry) = (&job.problem.model, &job.problem.geometry);
+    let widths = || fitted.summary.sources.iter().map(|source| source.width.value);
+    if fitted.is_mismatch {
+        let is_peaked = fitted.summary.sources.iter().any(|source| source.is_peaked);
+        diagnosis::patterned_residuals(
+            fit,
+            diagnosis::remedy(model, &stage.constants, fitted.relaxation, is_peaked),
+            log,
+        );
+    } else {
+        diagnosis::large_residuals(fit, log);
+    }
+    if let Some(stated) = model.ambient.filter(|_| observed.fits_ambient) {
+        diagnosis::ambient_too_low(stated, fit.ambient, log);
+    }
+    let scales = diagnosis::Scales {
+        spot: stage.spot_width,
+        narrowest_source: widths().reduce(f64::min),
+        pitch: job.ladder.spacing,
+    };
+    diagnosis::units(model, &stage.constants, geometry, scales, fitted.is_mismatch, log);
+}

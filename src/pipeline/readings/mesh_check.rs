@@ -1,0 +1,99 @@
+//! Checks a fit's mesh against a finer one: the same sources must give the same readings, to well within the noise.
+
+use std::sync::atomic::AtomicUsize;
+
+use super::Job;
+use super::observed::Observed;
+use super::round::{Fitted, sources_rise};
+use super::stage::Stage;
+use crate::linalg::vector;
+use crate::observe::Blur;
+use crate::pipeline::log::Log;
+use crate::pipeline::{Failure, diagnosis};
+use crate::spec::meshing::REFINEMENT;
+
+/// Each refinement doubles the work in 2D and triples it in 3D.
+const MOST_REFINEMENTS: usize = 3;
+
+/// The next mesh, if a finer one changes the prediction by enough to matter. Warns if the mesh must stay too coarse.
+pub fn finer_stage(
+    job: Job<'_>,
+    observed: &Observed<'_>,
+    stage: &Stage,
+    fitted: &Fitted,
+    refinements: usize,
+    log: &mut Log<'_>,
+) -> Result<Option<Stage>, Failure> {
+    /// In units of the noise: a given mesh with this expected error is not checked, and one with the second is warned of.
+    const PLAINLY_FINE: f64 = 0.01;
+    const TOO_COARSE: f64 = 1.0;
+    /// A finer mesh that is affordable must have elements this much shorter to tell anything.
+    const LEAST_REFINEMENT: f64 = 1.15;
+    let problem = job.problem;
+    if stage.is_closed_form || (fitted.sources.is_empty() && problem.model.equation.dirichlet.is_empty()) {
+        return Ok(None);
+    }
+    let mesher = problem.mesher_on(&stage.part.geometry);
+    let narrowest = fitted
+        .sources
+        .iter()
+        .map(|source| source.shape.variance)
+        .reduce(f64::min)
+        .filter(|_| !problem.model.is_ideal());
+    let width = (stage.finest_detail(job).powi(2) + narrowest.unwrap_or(0.0)).sqrt();
+    let expected = mesher.expected_error(&stage.meshed.mesh, width) * observed.signal().0;
+    let is_given = problem.meshing.given.is_some();
+    if (is_given && expected < PLAINLY_FINE)
+        || mesher.affordable(stage.element_length / REFINEMENT).length
+            > stage.element_length / LEAST_REFINEMENT
+    {
+        if expected > TOO_COARSE {
+            log.warn("under_resolved", diagnosis::too_coarse(&stage.meshed.mesh, width));
+        }
+        return Ok(None);
+    }
+    let finer = stage.remeshed(job, stage.element_length / REFINEMENT)?;
+    let (largest, is_negligible) = mesh_error(job, observed, &finer, fitted)?;
+    if !is_negligible && !is_given && refinements < MOST_REFINEMENTS {
+        return Ok(Some(finer));
+    }
+    if largest > TOO_COARSE {
+        log.warn("under_resolved", diagnosis::mesh_error(&stage.meshed.mesh, largest));
+    }
+    log.applications += finer.meshed.propagation.evolution.applications();
+    Ok(None)
+}
+
+/// The largest change that a finer mesh makes in units of the noise, and whether the changes could move no source.
+fn mesh_error(
+    job: Job<'_>,
+    observed: &Observed<'_>,
+    finer: &Stage,
+    fitted: &Fitted,
+) -> Result<(f64, bool), Failure> {
+    /// The largest change, and the χ² of all changes: a fixed amount, and a share for each reading.
+    const LARGEST: f64 = 0.6;
+    const CHI_SQUARE: [f64; 2] = [6.0, 1e-3];
+    let blur = Blur::new(job.points);
+    let data = observed.data(job, blur.as_ref(), None);
+    let evaluations = AtomicUsize::new(0);
+    let mut errors = sources_rise(
+        &data,
+        &finer.forward(job, &observed.basis, &evaluations)?,
+        &fitted.sources,
+        observed.reference,
+    )?;
+    errors.iter_mut().zip(&fitted.rise).for_each(|(fine, coarse)| *fine -= coarse);
+    data.whitening.apply(&mut errors);
+    let mut residuals: Vec<f64> = (&observed.slices.values - &fitted.predicted).into_iter().collect();
+    data.whitening.apply(&mut residuals);
+    vector::add_scaled(&mut residuals, -1.0, &errors);
+    // Beside a misfit, a mesh error of the misfit's size is all that could matter.
+    let count = data.whitening.weights.iter().filter(|weight| **weight > 0.0).count() as f64;
+    let noise = (vector::dot(&residuals, &residuals) / count).sqrt().max(1.0);
+    let largest = vector::largest_magnitude(&errors) / noise;
+    Ok((
+        largest,
+        largest < LARGEST && (vector::norm(&errors) / noise).powi(2) < CHI_SQUARE[0] + CHI_SQUARE[1] * count,
+    ))
+}

@@ -1,0 +1,60 @@
+//! From readings at points to fitted sources with error bars: the method's stages in their order.
+
+mod answer;
+mod mesh_check;
+mod observed;
+mod residuals;
+mod round;
+mod rounds;
+mod screening;
+mod seeds;
+mod stage;
+mod time_courses;
+mod unfitted;
+
+use super::log::Log;
+use super::output::Answer;
+use super::{Failure, Phase};
+use crate::observe::{Ladder, Points};
+use crate::search::Strategy;
+use crate::spec::{Problem, Search};
+use observed::Observed;
+use stage::Stage;
+
+/// What every stage may read.
+#[derive(Clone, Copy)]
+struct Job<'a> {
+    problem: &'a Problem,
+    search: &'a Search,
+    points: &'a Points,
+    ladder: &'a Ladder<'a>,
+}
+
+pub fn reconstruct(
+    problem: &Problem,
+    search: &Search,
+    points: &Points,
+    log: &mut Log<'_>,
+) -> Result<Answer, Failure> {
+    let ladder = &Ladder::new(points, problem.geometry.size());
+    let job = Job { problem, search, points, ladder };
+    if !problem.model.is_ideal() {
+        log.phase(Phase::Guessing)?;
+    }
+    // Leave out what is no temperature, and guess the constants of which nothing is known.
+    let screened = screening::screen(job);
+    let guess = screened.first_guess(job);
+    // Reduce the recording to a few slices, and estimate its noise.
+    let mut observed = Observed::new(job, screened, &guess)?;
+
+    // Choose how heat is followed: by the closed form, or on a mesh.
+    log.phase(Phase::Assembling)?;
+    let mut stage = Stage::new(job, &guess, &observed)?;
+    if search.prior.strategy == Strategy::LeastSquares {
+        return unfitted::reconstruct(job, observed, stage, log);
+    }
+    // IAS finds where the sources are. The fit places them, and its residual corrects all that was assumed so far.
+    let mut seeds = seeds::search(job, &observed, &stage, log)?;
+    let fitted = rounds::fit(job, &mut observed, &mut stage, &mut seeds, log)?;
+    answer::answer(job, &observed, stage, seeds.estimate, fitted, log)
+}

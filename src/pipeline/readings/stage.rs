@@ -1,0 +1,247 @@
+//! Chooses how heat is followed for the search and for the fit, and how finely.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+
+use super::Job;
+use super::observed::Observed;
+use crate::domain::Cuboid;
+use crate::fit::{Guess, Settings};
+use crate::linalg::NumericalError;
+use crate::model::{Constant, Constants, Heating, diffusion_length};
+use crate::observe::{Sampler, TimeBasis};
+use crate::pipeline::Failure;
+use crate::pipeline::meshed::{Extended, Meshed};
+use crate::pipeline::solvers::operator_tolerance;
+use crate::search::{Scale, Strategy};
+use crate::source::{ClosedForm, Forward, Medium, Splines};
+use crate::spec::Method;
+use crate::spec::meshing::LONGEST_ELEMENT;
+
+/// An automatic mesh aims at this error in units of the noise.
+const MESH_ERROR: f64 = 0.12;
+/// In widths of the hottest spot: the elements of a mesh that only seeds the closed form.
+const SEED_ELEMENT: f64 = 0.5;
+/// That mesh reaches so many of the seeds' widths beyond an open side, and is solved to this tolerance.
+const SEED_MARGIN: f64 = 4.0;
+const SEED_TOLERANCE: f64 = 1e-4;
+/// A spot's image holds no detail that is finer than this share of its width.
+const FINEST_IN_A_SPOT: f64 = 0.3;
+/// In sizes of the part: sources may lie at least and at most so far beyond an open side.
+const BEYOND_OPEN_SIDES: [f64; 2] = [0.25, 1.0];
+/// The closed form's errors do not add up over iterations, so its tolerance may be this many times an operator's.
+const CLOSED_FORM_SLACK: f64 = 10.0;
+/// It stays between these. Below the first, no real part is that exact.
+const CLOSED_FORM_TOLERANCE: [f64; 2] = [1e-5, 3e-4];
+
+pub struct Stage {
+    pub constants: Constants,
+    /// For the search, and for the fit too unless the closed form holds.
+    pub part: Extended,
+    pub meshed: Meshed,
+    /// The elements' length that was asked for.
+    pub element_length: f64,
+    pub medium: Arc<dyn Medium>,
+    pub is_closed_form: bool,
+    /// Where sources may lie.
+    pub allowed: Extended,
+    pub spot_width: Option<f64>,
+    pub tolerance: f64,
+}
+
+/// Whether the user has asked for one particular problem to be solved as it stands.
+pub fn is_prescribed(job: Job<'_>) -> bool {
+    let prior = &job.search.prior;
+    job.search.solver.method != Method::Auto
+        || job.problem.meshing.given.is_some()
+        || prior.scales != [Scale::Automatic; 2]
+        || prior.strategy == Strategy::LeastSquares
+}
+
+impl Stage {
+    pub fn new(job: Job<'_>, guess: &Guess, observed: &Observed<'_>) -> Result<Self, Failure> {
+        let (peak, norm) = observed.signal();
+        let tolerance = operator_tolerance(job.search, norm);
+        match Cuboid::of(&job.problem.geometry) {
+            Some(cuboid) if ClosedForm::holds(&cuboid, &job.problem.model) && !is_prescribed(job) => {
+                Self::in_closed_form(job, guess, cuboid, tolerance)
+            }
+            _ => Self::on_a_mesh(job, guess, MESH_ERROR / peak, tolerance),
+        }
+    }
+
+    /// One mesh serves the search and the fit. An automatic one aims at `mesh_error`, beside the peak.
+    fn on_a_mesh(job: Job<'_>, guess: &Guess, mesh_error: f64, tolerance: f64) -> Result<Self, Failure> {
+        let Guess { constants, spot_width } = guess.clone();
+        let part = Extended::new(job.problem, Extended::full_margin(job.problem, &constants))?;
+        let (mesh, element_length) = match part.given_mesh(job.problem) {
+            Some(mesh) => (mesh.clone(), mesh.longest_element()),
+            None => {
+                let width = finest_detail(job, &constants, spot_width)
+                    .max(FINEST_IN_A_SPOT * spot_width.unwrap_or(0.0));
+                let automatic = job.problem.mesher_on(&part.geometry).automatic(width, mesh_error);
+                (automatic.mesh, automatic.length)
+            }
+        };
+        let meshed = part.meshed(job.problem, mesh, &constants, &free_constants(job), tolerance)?;
+        let medium = splines(job, &part, &meshed);
+        Ok(Self {
+            constants,
+            allowed: part.clone(),
+            part,
+            meshed,
+            element_length,
+            medium,
+            is_closed_form: false,
+            spot_width,
+            tolerance,
+        })
+    }
+
+    /// A coarse mesh serves the search, and the closed form the fit.
+    fn in_closed_form(job: Job<'_>, guess: &Guess, cuboid: Cuboid, tolerance: f64) -> Result<Self, Failure> {
+        let Guess { constants, spot_width } = guess.clone();
+        let problem = job.problem;
+        let length = finest_detail(job, &constants, spot_width);
+        let margin = Extended::full_margin(problem, &constants);
+        let seed_width = length.max(SEED_ELEMENT / LONGEST_ELEMENT * spot_width.unwrap_or(0.0));
+        let part = Extended::new(problem, margin.min(SEED_MARGIN * seed_width))?;
+        let automatic = problem.mesher_on(&part.geometry).for_seeds(seed_width);
+        let meshed =
+            part.meshed(problem, automatic.mesh, &constants, &problem.model.own_timing, SEED_TOLERANCE)?;
+        let tolerance =
+            (CLOSED_FORM_SLACK * tolerance).clamp(CLOSED_FORM_TOLERANCE[0], CLOSED_FORM_TOLERANCE[1]);
+        let medium = Arc::new(ClosedForm::new(
+            cuboid,
+            &problem.model,
+            constants.clone(),
+            job.points,
+            narrowest(job, length) / 2.0,
+            tolerance,
+        ));
+        let [least, most] = BEYOND_OPEN_SIDES.map(|share| share * problem.geometry.size());
+        let allowed = Extended::new(problem, margin.min(most).max(least))?;
+        Ok(Self {
+            constants,
+            part,
+            meshed,
+            element_length: automatic.length,
+            medium,
+            is_closed_form: true,
+            allowed,
+            spot_width,
+            tolerance,
+        })
+    }
+
+    pub fn forward<'a>(
+        &self,
+        job: Job<'a>,
+        basis: &'a TimeBasis,
+        evaluations: &'a AtomicUsize,
+    ) -> Result<Forward<'a>, NumericalError> {
+        let medium = self.medium.clone().adapted(&self.constants)?;
+        Ok(Forward {
+            model: &job.problem.model,
+            constants: self.constants.clone(),
+            medium,
+            basis,
+            tolerance: self.tolerance,
+            evaluations,
+        })
+    }
+
+    /// The same on a mesh with elements of this length.
+    pub fn remeshed(&self, job: Job<'_>, length: f64) -> Result<Self, Failure> {
+        let automatic = job.problem.mesher_on(&self.part.geometry).affordable(length);
+        let meshed = self.part.meshed(
+            job.problem,
+            automatic.mesh,
+            &self.constants,
+            &free_constants(job),
+            self.tolerance,
+        )?;
+        Ok(Self {
+            constants: self.constants.clone(),
+            part: self.part.clone(),
+            medium: splines(job, &self.part, &meshed),
+            meshed,
+            element_length: automatic.length,
+            allowed: self.allowed.clone(),
+            ..*self
+        })
+    }
+
+    pub fn finest_detail(&self, job: Job<'_>) -> f64 {
+        finest_detail(job, &self.constants, self.spot_width)
+    }
+
+    /// The finest detail that the fit can see: the readings' own, within the bounds of the mesh and of the part.
+    pub fn length(&self, job: Job<'_>) -> f64 {
+        /// Splines show no detail that is finer than this share of an element.
+        const OF_AN_ELEMENT: f64 = 0.6;
+        let [least, most] = job.problem.model.extremes.diffusivity;
+        let of_mesh =
+            if self.is_closed_form { 0.0 } else { OF_AN_ELEMENT * self.meshed.mesh.longest_element() };
+        let unevenness =
+            if job.problem.model.equation.diffusivity.varies() { (most / least).powf(0.25) } else { 1.0 };
+        (self.finest_detail(job) * unevenness).max(of_mesh).min(job.problem.geometry.size() / 3.0)
+    }
+
+    pub fn settings(&self, job: Job<'_>, observed: &Observed<'_>) -> Settings {
+        let length = self.length(job);
+        let noise = &observed.noise;
+        let stated = observed.slices.noise.iter().copied().find(|stated| stated.is_finite()).unwrap_or(1.0);
+        Settings {
+            nonnegative: job.search.prior.nonnegative && !observed.has_cold_spots,
+            may_stretch: job.search.may_stretch,
+            length,
+            widths: [narrowest(job, length), job.problem.geometry.size()],
+            reference: observed.reference,
+            least_peak: noise.rounding.map_or(0.0, |step| 0.5 * step / (stated * noise.used.smooth)),
+        }
+    }
+}
+
+fn free_constants(job: Job<'_>) -> Vec<Constant> {
+    let model = &job.problem.model;
+    model.unknowns.iter().map(|unknown| unknown.constant).chain(model.own_timing.iter().copied()).collect()
+}
+
+fn splines(job: Job<'_>, part: &Extended, meshed: &Meshed) -> Arc<dyn Medium> {
+    let sampler = Sampler::new(meshed.space(), &part.places(job.points)).into();
+    Arc::new(Splines { propagation: meshed.propagation.clone(), sampler, sites: job.points.count() })
+}
+
+/// The width of a point source's image. While a source is on, that has a sharp tip on a wide skirt.
+fn finest_detail(job: Job<'_>, constants: &Constants, spot_width: Option<f64>) -> f64 {
+    /// Shares of a pixel, of the oldest heat's diffusion length, and of the hottest spot's width.
+    const OF_A_PIXEL: f64 = 0.4;
+    const OF_THE_OLDEST: f64 = 0.3;
+    const OF_THE_SPOT: f64 = 0.35;
+    let (model, geometry) = (&job.problem.model, &job.problem.geometry);
+    let of_the_youngest =
+        model.least_spread(constants, geometry.dimension()).max(OF_A_PIXEL * job.points.pitch);
+    if model.is_ideal() {
+        return of_the_youngest;
+    }
+    let [slowest, _] = constants.diffusivity_range(geometry.dimension());
+    let of_the_oldest =
+        OF_THE_OLDEST * diffusion_length(slowest, model.time_scale(constants, geometry.size()));
+    let of_the_spot = OF_THE_SPOT * spot_width.unwrap_or(job.ladder.spacing);
+    let of_the_youngest =
+        if model.own_timing.is_empty() { of_the_youngest } else { OF_A_PIXEL * job.points.pitch };
+    of_the_youngest.max(of_the_oldest.min(of_the_spot))
+}
+
+/// The least width of a source. Any narrower one looks the same, or, while it is on, is hotter than a pixel can show.
+fn narrowest(job: Job<'_>, length: f64) -> f64 {
+    /// Shares of the finest detail for an instant and for a source that is on, and of a pixel for the latter.
+    const INSTANT: f64 = 0.01;
+    const ON: f64 = 0.05;
+    const OF_A_PIXEL: f64 = 0.25;
+    match job.problem.model.heating {
+        Heating::Instant => INSTANT * length,
+        _ => (ON * length).max(OF_A_PIXEL * job.points.pitch),
+    }
+}

@@ -1,0 +1,78 @@
+//! The boundary rules.
+
+use super::Context;
+use super::geometry::outer_sides;
+use super::unknowns::Reader;
+use crate::domain::{Cuboid, Geometry, Side};
+use crate::model::{Constant, Equation, Field};
+use crate::spec::{BoundaryKind, BoundaryRule, Refusal};
+
+#[derive(Default)]
+pub(super) struct Boundary {
+    /// The position of the rule that holds for a side.
+    pub rules: Vec<(Side, usize)>,
+    pub open_sides: Vec<Side>,
+    /// Each rule's Robin coefficient, or 0.
+    pub cooling: Vec<f64>,
+}
+
+/// Puts the rules into the equation. Later ones win.
+pub(super) fn check(
+    rules: &[BoundaryRule],
+    geometry: &Geometry,
+    equation: &mut Equation,
+    reader: &mut Reader,
+    context: &mut Context<'_>,
+) -> Result<Boundary, Refusal> {
+    let mut boundary = Boundary { cooling: vec![0.0; rules.len()], ..Boundary::default() };
+    for (position, rule) in rules.iter().enumerate() {
+        let pointer = format!("/model/boundary/{position}");
+        let sides = outer_sides(geometry, rule.sides.as_deref(), rule.patch, &pointer)?;
+        if sides.is_empty() {
+            let reason =
+                "it names only sides that are joined to others or collapsed, and rules apply to outer sides";
+            context.ignore(&format!("model.boundary[{position}]"), reason);
+        }
+        boundary.rules.retain(|(side, _)| !sides.contains(side));
+        boundary.open_sides.retain(|side| !sides.contains(side));
+        equation.robin.retain(|(side, _)| !sides.contains(side));
+        equation.dirichlet.retain(|(side, _)| !sides.contains(side));
+        boundary.rules.extend(sides.iter().map(|&side| (side, position)));
+        let refusal = |field: &str, detail: &str| Err(Refusal::spec(format!("{pointer}/{field}"), detail));
+        match (rule.kind, &rule.value, &rule.coefficient) {
+            (BoundaryKind::Dirichlet, value, None) => {
+                let value = value
+                    .as_ref()
+                    .map(|value| reader.field(value, &format!("{pointer}/value")))
+                    .transpose()?;
+                equation.dirichlet.extend(sides.iter().map(|&side| (side, value.clone())));
+            }
+            (BoundaryKind::Robin, None, Some(coefficient)) => {
+                let cooling: Field = reader.coefficient(coefficient, Constant::Cooling(position), 1.0)?;
+                boundary.cooling[position] = cooling.at(geometry.patches()[0].jet([0.5; 3]).position);
+                equation.robin.extend(sides.iter().map(|&side| (side, cooling.clone())));
+            }
+            (BoundaryKind::Robin, None, None) => return refusal("coefficient", "a `robin` rule needs its h"),
+            (BoundaryKind::Open, None, None) if Cuboid::of(geometry).is_none() => {
+                return refusal(
+                    "type",
+                    "only a box, or the plate that an image covers, can go on beyond its sides",
+                );
+            }
+            (BoundaryKind::Open, None, None) => boundary.open_sides.extend(sides),
+            (BoundaryKind::Insulated, None, None) => {}
+            (BoundaryKind::Robin | BoundaryKind::Insulated | BoundaryKind::Open, Some(_), _) => {
+                return refusal("value", "only a `dirichlet` rule has a value");
+            }
+            (_, _, Some(_)) => return refusal("coefficient", "only a `robin` rule has a coefficient"),
+        }
+    }
+    let is_overruled = |constant: &Constant| matches!(constant, Constant::Cooling(rule) if boundary.rules.iter().all(|(_, own)| own != rule));
+    if let Some(constant) = reader.unknowns.iter().map(|unknown| unknown.constant).find(is_overruled) {
+        return Err(Refusal::spec(
+            constant.pointer(),
+            "cannot be estimated, since this rule holds on no side",
+        ));
+    }
+    Ok(boundary)
+}
