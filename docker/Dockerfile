@@ -1,6 +1,6 @@
 # From the repository's root: docker build --file docker/Dockerfile --tag retroheat .
 
-# Any image with Rust and a C compiler, and any with the same or a newer glibc.
+# Any image with Rust and a C compiler, and any Debian or Ubuntu with the same or a newer glibc.
 ARG BUILD_IMAGE=rust:1.95-slim-bookworm
 ARG RUNTIME_IMAGE=debian:bookworm-slim
 
@@ -12,6 +12,11 @@ RUN --mount=type=cache,target=/cache \
     && install --strip /cache/target/release/retroheat /usr/local/bin/retroheat
 
 FROM ${RUNTIME_IMAGE}
+# gmsh reads STEP and IGES files. Debian keeps only a package's latest version, so a pinned one would vanish.
+# hadolint ignore=DL3008
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends gmsh \
+    && rm -rf /var/lib/apt/lists/*
 COPY --from=build /usr/local/bin/retroheat /usr/local/bin/retroheat
 RUN install --directory --owner 10001 --group 10001 /data
 USER 10001:10001

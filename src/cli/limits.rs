@@ -1,5 +1,6 @@
 //! The flags that bound one job, for every command that solves.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use super::units::{Bytes, duration};
@@ -45,6 +46,9 @@ pub struct JobLimits {
     #[arg(long, env = "RETROHEAT_MAX_JOB_TIME", value_name = "TIME", default_value = "6h")]
     #[arg(value_parser = duration)]
     max_job_time: Duration,
+    /// The program that reads STEP and IGES files, within these limits
+    #[arg(long, env = "RETROHEAT_GMSH", value_name = "PROGRAM", default_value_os_t = Limits::default().gmsh)]
+    gmsh: PathBuf,
 }
 
 impl JobLimits {
@@ -58,6 +62,7 @@ impl JobLimits {
             max_nesting: self.max_nesting,
             max_decompressed_bytes: self.max_decompressed_bytes.0.try_into().unwrap_or(usize::MAX),
             max_job_memory_bytes: self.max_job_memory_bytes.0,
+            gmsh: self.gmsh.clone(),
         };
         Allowance { limits, time: self.max_job_time }
     }

@@ -16,7 +16,7 @@ impl Cuboid {
     /// `None` for any other part.
     pub fn of(geometry: &Geometry) -> Option<Self> {
         let [patch] = geometry.patches() else { return None };
-        let jet = patch.is_rectangular().then(|| patch.jet([0.0; 3]))?;
+        let jet = (patch.is_rectangular() && geometry.solid().is_none()).then(|| patch.jet([0.0; 3]))?;
         Some(Self {
             dimension: geometry.dimension(),
             corner: jet.position,

@@ -1,9 +1,15 @@
 //! The part: its shape, its sides, and where a point lies in it.
 
 mod cuboid;
+mod region;
+mod solid;
 mod spline;
 
 pub use cuboid::Cuboid;
+pub use region::Region;
+#[cfg(test)]
+pub use solid::shapes;
+pub use solid::{Solid, Welded, Welder, polygon};
 #[cfg(test)]
 pub use spline::samples;
 pub use spline::{

@@ -40,7 +40,8 @@ impl Evolution {
         schedule: Schedule,
         finest: f64,
     ) -> Result<Self, NumericalError> {
-        let mut heats = vec![0.0; space.count];
+        let mut heats =
+            space.immersed.as_ref().map_or_else(|| vec![0.0; space.count], |immersed| immersed.heats.clone());
         for (patch, matrices) in space.patches.iter().zip(&pencil.patches) {
             patch
                 .numbers
@@ -54,7 +55,7 @@ impl Evolution {
         let gain = (1.0 + space.count as f64 * (spread / heats.iter().sum::<f64>()).min(1.0)).powf(-0.5);
         let finest = (1e-3 * finest * gain).max(FINEST);
         let (whole, anchors) = rayon::join(
-            || Propagator::new(&pencil, Region::free(&space), &schedule, finest),
+            || Propagator::in_space(&space, &pencil, Region::free(&space), &schedule, finest),
             || space.anchors(),
         );
         Ok(Self {
@@ -127,6 +128,19 @@ impl Evolution {
         let (pencil, free) = (&self.pencil, &self.whole.region);
         if held.iter().all(|value| *value == 0.0) {
             return Ok(vec![held.to_vec(); self.schedule.times.len()]);
+        }
+        if let Some(resolvent) = self.whole.resolvent() {
+            /// Beside κ/size². A body that no held face touches has no steady state without some decay.
+            const LEAST_DECAY: f64 = 1e-8;
+            let decay = pencil.least_decay
+                + LEAST_DECAY * pencil.extremes.diffusivity[0] / self.space.geometry.size().powi(2);
+            // Held weakly, `held` is a load and w₀ is zero.
+            let steady = resolvent.steady(pencil, decay, held.to_vec())?;
+            let mut states = self.states(steady.clone(), Start::Coefficients, tolerance)?;
+            states
+                .iter_mut()
+                .for_each(|state| vector::update(state, &steady, |decaying, steady| steady - decaying));
+            return Ok(states);
         }
         let everything = Region::everything(&self.space);
         let balanced = |combination: Combination| -> Result<Vec<f64>, NumericalError> {

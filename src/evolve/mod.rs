@@ -13,6 +13,7 @@ mod preconditioner;
 mod propagator;
 mod recurrence;
 mod region;
+mod resolvent;
 mod series;
 pub mod space_time;
 mod system;

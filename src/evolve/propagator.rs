@@ -5,7 +5,9 @@ use super::modal::Modal;
 use super::plan::{Plan, is_long};
 use super::recurrence::Pass;
 use super::region::Region;
+use super::resolvent::Resolvent;
 use super::system::Workspace;
+use crate::discretize::Space;
 use crate::linalg::{NumericalError, Sense, vector};
 use crate::model::Schedule;
 
@@ -28,6 +30,7 @@ pub struct Propagator {
 enum Engine {
     Modal(Box<Modal>),
     Series(Plan),
+    Resolvent(Box<Resolvent>),
 }
 
 /// How accurate a result must be.
@@ -42,6 +45,9 @@ pub struct Accuracy {
 
 /// Rounding allows no series to do better.
 pub const FINEST: f64 = 1e-13;
+
+/// A sparse factor is far larger than so many vectors, and is read once for all of them.
+const RESOLVENT_BATCH: usize = 8;
 
 impl Propagator {
     pub fn new(
@@ -58,10 +64,32 @@ impl Propagator {
         Ok(Self { region, engine })
     }
 
-    /// The memory that it holds, roughly.
+    /// The same for either kind of space.
+    pub fn in_space(
+        space: &Space,
+        pencil: &Pencil,
+        region: Region,
+        schedule: &Schedule,
+        finest: f64,
+    ) -> Result<Self, NumericalError> {
+        let Some((immersed, matrices)) = space.immersed.as_ref().zip(pencil.immersed.clone()) else {
+            return Self::new(pencil, region, schedule, finest);
+        };
+        let matrices =
+            if region.size() < space.count { matrices.restricted(region.numbers()).into() } else { matrices };
+        let resolvent = Resolvent::new(immersed, region.numbers(), pencil, matrices, schedule, finest)?;
+        Ok(Self { region, engine: Engine::Resolvent(resolvent.into()) })
+    }
+
+    pub fn resolvent(&self) -> Option<&Resolvent> {
+        if let Engine::Resolvent(resolvent) = &self.engine { Some(resolvent) } else { None }
+    }
+
+    /// The memory that a window holds, roughly.
     pub fn bytes(&self) -> usize {
         let matrices = match &self.engine {
             Engine::Modal(_) => 0,
+            Engine::Resolvent(resolvent) => resolvent.bytes(),
             Engine::Series(Plan { stages, mass }) => {
                 stages[0].step.numerator.bytes()
                     + stages[0].step.denominator.bytes(&self.region)
@@ -87,6 +115,8 @@ impl Propagator {
     pub fn batch(&self) -> usize {
         if self.is_modal() {
             1
+        } else if self.resolvent().is_some() {
+            RESOLVENT_BATCH
         } else {
             [8, 4].into_iter().find(|batch| batch * self.region.size() <= 400_000).unwrap_or(1)
         }
@@ -102,6 +132,10 @@ impl Propagator {
     ) -> Result<Vec<Vec<f64>>, NumericalError> {
         let plan = match &self.engine {
             Engine::Modal(modal) => return Ok(modal.states(x, start, None)),
+            Engine::Resolvent(resolvent) => {
+                let load = if start == Start::Load { x } else { resolvent.load_of(&x) };
+                return resolvent.states(pencil, &load, accuracy.tolerance);
+            }
             Engine::Series(plan) => plan,
         };
         plan.to_accuracy(pencil, Sense::Plain, accuracy, |tolerance, pass| {
@@ -163,9 +197,16 @@ impl Propagator {
     ) -> Result<Vec<f64>, NumericalError> {
         let plan = match &self.engine {
             Engine::Modal(modal) => return Ok(modal.transposed(weights, mixing)),
+            Engine::Resolvent(resolvent) => {
+                return resolvent.transposed(
+                    pencil,
+                    &unmixed(weights, mixing),
+                    accuracy.tolerance * accuracy.gain,
+                );
+            }
             Engine::Series(plan) => plan,
         };
-        let weights = mixing.map(|mixing| vector::mixed(&weights, mixing.transpose())).unwrap_or(weights);
+        let weights = unmixed(weights, mixing);
         let input_norm = weights.iter().map(|weights| vector::dot(weights, weights)).sum::<f64>().sqrt();
         plan.to_accuracy(pencil, Sense::Transposed, accuracy, |tolerance, pass| {
             let (mut left, mut carried) = (&weights[..], vec![0.0; weights[0].len()]);
@@ -186,6 +227,11 @@ impl Propagator {
             Ok((carried, gain))
         })
     }
+}
+
+/// From a weight for each mixed state to one for each scheduled time.
+fn unmixed(weights: Vec<Vec<f64>>, mixing: Mixing<'_>) -> Vec<Vec<f64>> {
+    mixing.map(|mixing| vector::mixed(&weights, mixing.transpose())).unwrap_or(weights)
 }
 
 impl Plan {

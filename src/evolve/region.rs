@@ -1,6 +1,6 @@
 //! A set of basis functions, as one box of indices in each patch that it meets.
 
-use crate::discretize::Space;
+use crate::discretize::{Immersed, Space};
 use crate::linalg::point::{self, Point};
 use crate::linalg::{IndexBox, SparseVector, indices, whole};
 
@@ -67,6 +67,9 @@ impl Region {
         padding: usize,
         most: usize,
     ) -> Option<Self> {
+        if let Some(immersed) = &space.immersed {
+            return Self::ball(immersed, centre, radius, padding).filter(|region| region.size() <= most);
+        }
         let mut boxes: Vec<(usize, IndexBox)> = Vec::new();
         for (number, patch) in space.patches.iter().enumerate() {
             let (mut low, mut high) = ([usize::MAX; 3], [0; 3]);
@@ -137,6 +140,28 @@ impl Region {
         }
         let region = Self::new(space, boxes.into_iter(), |number| positions[number] as u32, numbers);
         (region.size() > 0).then_some(Self { rim, ..region })
+    }
+
+    /// The window of an immersed space, which needs no boxes and so no filling up.
+    fn ball(space: &Immersed, centre: Point, radius: f64, padding: usize) -> Option<Self> {
+        /// In elements: how much each layer of padding widens the ball, and how thick its rim is.
+        const LAYER: f64 = 0.4;
+        const RIM: f64 = 1.0;
+        let radius = radius + LAYER * padding as f64 * space.longest_edge();
+        let depth = |number: u32| radius - point::distance(space.centres[number as usize], centre);
+        let numbers: Vec<u32> = (0..space.count() as u32).filter(|&number| depth(number) >= 0.0).collect();
+        let is_on_the_rim =
+            |number: u32| space.is_substantial[number as usize] && depth(number) < RIM * space.longest_edge();
+        let rim = (0..)
+            .zip(&numbers)
+            .filter(|(_, number)| is_on_the_rim(**number))
+            .map(|(position, _)| position)
+            .collect();
+        (!numbers.is_empty()).then(|| Self { pieces: Vec::new(), numbers, rim, is_box: false })
+    }
+
+    pub fn numbers(&self) -> &[u32] {
+        &self.numbers
     }
 
     pub fn size(&self) -> usize {

@@ -1,11 +1,12 @@
 //! The pencil (K, M), and solves with a M + b K on a region.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::matrix::{Combination, Matrix, Scratch};
 use super::preconditioner::Preconditioner;
 use super::region::Region;
-use crate::discretize::{AssemblyError, PatchMatrices, Space, assemble};
+use crate::discretize::{AssemblyError, Matrices, PatchMatrices, Space, assemble};
 use crate::linalg::krylov::{self, Params, Preconditioned};
 use crate::linalg::random::Random;
 use crate::linalg::{Factorization, NumericalError, Sense};
@@ -14,6 +15,8 @@ use crate::model::{Equation, Extremes};
 /// The semi-discrete equation M ẇ + (K + c₀ M) w = 0, patch by patch.
 pub struct Pencil {
     pub patches: Vec<PatchMatrices>,
+    /// On a CAD part these take the place of `patches`, which is empty.
+    pub immersed: Option<Arc<Matrices>>,
     /// c₀, which leaves the symmetric part of K without negative eigenvalues from growth.
     pub least_decay: f64,
     pub extremes: Extremes,
@@ -28,8 +31,11 @@ impl Pencil {
         let extremes = equation.extremes(&space.geometry)?;
         let least_decay = extremes.least_decay();
         let patches = assemble(space, equation, least_decay, tolerance)?;
+        let immersed =
+            space.immersed.as_ref().map(|space| Matrices::new(space, equation, least_decay)).transpose()?;
         Ok(Self {
             patches,
+            immersed: immersed.map(Arc::new),
             least_decay,
             extremes,
             is_symmetric: equation.is_symmetric(),

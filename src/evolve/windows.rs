@@ -235,8 +235,9 @@ impl Evolution {
         let built = missing.into_par_iter().with_max_len(1).map(|ball| {
             let region = Region::window(&self.space, &self.anchors, ball.centre, ball.radius, padding, most)
                 .filter(|_| windows.widenings < 6);
-            let propagator =
-                region.map(|region| Propagator::new(&self.pencil, region, &self.schedule, self.finest));
+            let propagator = region.map(|region| {
+                Propagator::in_space(&self.space, &self.pencil, region, &self.schedule, self.finest)
+            });
             Ok((ball, propagator.transpose()?.inspect(Propagator::prepare_for_many).map(Arc::new)))
         });
         let built = built.collect::<Result<Vec<_>, NumericalError>>()?;

@@ -106,9 +106,9 @@ impl Fitter<'_> {
         let mut shape =
             Shape::round(peak.centre, (width * width - length * length).max((0.3 * length).powi(2)));
         // On a solid's insulated face the readings do not change with the depth at first order, so start below it.
-        if self.region.is_empty() && self.dimension() == 3 {
+        if !self.region.is_on_the_boundary && self.dimension() == 3 {
             let (place, _) = self.geometry.nearest(peak.centre, &[]);
-            for normal in self.normals(place, self.geometry.outer_sides()) {
+            for normal in self.geometry.normals(place, self.geometry.outer_sides()) {
                 shape.centre = point::moved(shape.centre, -0.7 * width.max(length), normal);
             }
         }

@@ -92,9 +92,9 @@ impl Fitter<'_> {
 
     fn in_sides(&self, fit: &Fit<'_>, layout: &Layout) -> Vec<(usize, Vec<f64>)> {
         let mut held = Vec::new();
-        for (k, member) in fit.members.iter().enumerate() {
+        for (k, member) in fit.members.iter().enumerate().filter(|_| self.region.is_on_the_boundary) {
             // On an edge between two sides of the region, a source may go on along either.
-            if let [normal] = self.normals(member.place, self.region)[..] {
+            if let [normal] = self.geometry.normals(member.place, &self.region.sides)[..] {
                 let vectors = [ShapeParameter::Position(0), ShapeParameter::Stretch(0)]
                     .map(|first| layout.shape(k, first));
                 held.extend(

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 
 use super::Stop;
-use crate::domain::{Geometry, Place, Side};
+use crate::domain::{Geometry, Place, Region};
 use crate::linalg::active_set::Quadratic;
 use crate::linalg::point::{self, Point};
 use crate::linalg::{NumericalError, SparseVector, vector};
@@ -32,8 +32,7 @@ pub struct Fitter<'a> {
     pub ladder: &'a Ladder<'a>,
     /// Where sources may lie. It reaches beyond open sides.
     pub geometry: &'a Geometry,
-    /// The sides that the sources must lie on; anywhere if there are none.
-    pub region: &'a [Side],
+    pub region: &'a Region,
     pub settings: Settings,
     /// Numbers the members.
     pub serial: AtomicUsize,
@@ -139,7 +138,7 @@ impl<'a> Fitter<'a> {
     }
 
     fn allowed(&self, mut source: Source) -> (Source, Place) {
-        let (place, _) = self.geometry.nearest(source.shape.centre, self.region);
+        let place = self.region.nearest(self.geometry, source.shape.centre);
         let [narrowest, widest] = self.settings.widths;
         source.shape.centre = self.geometry.jet(place).position;
         source.shape.variance = source.shape.variance.clamp(narrowest * narrowest, widest * widest);
@@ -191,15 +190,6 @@ impl<'a> Fitter<'a> {
             .for_each(|member| member.response.add_to(&mut sum, factor * member.source.strength));
         self.data.background.project(&mut sum);
         sum
-    }
-
-    /// The outward normals of those of `sides` that a place lies on.
-    pub(super) fn normals(&self, place: Place, sides: &[Side]) -> Vec<Point> {
-        let is_on = |side: &&Side| {
-            side.patch == place.patch
-                && (place.parameter[side.direction] - f64::from(side.upper)).abs() < 1e-9
-        };
-        sides.iter().filter(is_on).filter_map(|&side| self.geometry.normal(side, place.parameter)).collect()
     }
 
     /// For each site, the sum over the slices of `term(row, entry)`.

@@ -67,7 +67,7 @@ impl Fitter<'_> {
         let mut walls = Vec::new();
         for (k, member) in fit.members.iter().enumerate() {
             let first = equations.layout.shape(k, ShapeParameter::Position(0)).unwrap_or_default();
-            let normals = self.normals(member.place, self.geometry.outer_sides());
+            let normals = self.region.walls(self.geometry, member.place);
             walls.extend(
                 normals
                     .iter()

@@ -44,6 +44,11 @@ impl Note {
         Self { code: "layout_assumed", message: message.into() }
     }
 
+    /// The file had a harmless fault.
+    pub(super) fn mended(message: impl Into<String>) -> Self {
+        Self { code: "geometry_mended", message: message.into() }
+    }
+
     /// The file holds something that was left out.
     pub(super) fn ignored(message: impl Into<String>) -> Self {
         Self { code: "content_ignored", message: message.into() }

@@ -123,7 +123,8 @@ pub fn is_bmp(head: &[u8]) -> bool {
     head.starts_with(b"BM") && matches!(head.get(14..18), Some([12 | 40 | 52 | 56 | 108 | 124, 0, 0, 0]))
 }
 
-pub const GEOMETRY_FORMATS: &str = "G+Smo XML, GeoPDEs text, GoTools g2 or geomdl JSON";
+pub const GEOMETRY_FORMATS: &str =
+    "STEP, IGES, STL, OBJ, PLY, 3MF, DXF, G+Smo XML, GeoPDEs text, GoTools g2 or geomdl JSON";
 pub const OBSERVATION_FORMATS: &str =
     "delimited text, .xlsx, .npy, .npz, .mat, HDF5, TIFF, 16-bit PNG, or FLIR's JPEG, SEQ or CSQ";
 
@@ -131,13 +132,11 @@ pub const OBSERVATION_FORMATS: &str =
 pub fn refuse_as_geometry(bytes: &[u8]) -> Option<FormatError> {
     let (name, kind) = identify(bytes, bytes.len())?;
     let advice = match kind {
-        Cad => "CAD files describe a part by its trimmed faces. Rebuild it as untrimmed patches that fill it",
-        Mesh => "A mesh holds no splines. Rebuild the part as spline patches that fill it",
+        Cad => "Export the part from its own program",
+        Mesh => "Export the part's closed surface",
         Arrays => "Write the patches out as text (in GeoPDEs, with nrbexport)",
         Archive => "Unpack it",
-        Picture | Radiometric(_) | Workbook | Document => {
-            "It holds no spline patches. Find the part's own file"
-        }
+        Picture | Radiometric(_) | Workbook | Document => "It holds no part. Find the part's own file",
     };
     Some(invalid!(
         "this is {name}, which cannot be read as a geometry. {advice}, and upload {GEOMETRY_FORMATS}"

@@ -2,6 +2,7 @@
 //!
 //! Formats are told apart by content. `docs/formats.md` says how each one is understood.
 
+mod cad;
 mod element;
 mod error;
 mod foreign;
@@ -12,15 +13,17 @@ mod lines;
 mod npy;
 mod observation;
 mod pack;
+mod part;
 mod source;
 mod text;
 mod vtu;
+mod xml;
 
 #[cfg(test)]
 mod tests;
 
+pub use cad::{CadFile, Content, Unit, triangulate};
 pub use error::{FormatError, Note};
-pub use geometry::read_geometry;
 pub use json::{JsonFault, read_json};
 pub use limits::ReadLimits;
 pub use npy::{read_npy_values, write_npy};
@@ -28,4 +31,5 @@ pub use observation::{
     Choice, ColumnChoice, FileSummary, FrameChoice, ReadOptions, Selected, Times, Timing, read_observation,
 };
 pub use pack::FramePack;
-pub use vtu::{GridBlock, write_vtu};
+pub use part::{PartFile, read_part};
+pub use vtu::{GridBlock, write_triangles_vtu, write_vtu};

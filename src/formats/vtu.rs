@@ -5,6 +5,7 @@ use base64::engine::general_purpose::STANDARD;
 
 use crate::linalg::{Point, Shape, flat_index, indices};
 
+const TRIANGLE: u8 = 5;
 const QUADRILATERAL: u8 = 9;
 const HEXAHEDRON: u8 = 12;
 
@@ -22,27 +23,54 @@ pub struct GridBlock {
 
 /// Each field has a value for every point, block after block. The cell data `patch` numbers the blocks.
 pub fn write_vtu(blocks: &[GridBlock], fields: &[(&str, &[f64])]) -> Vec<u8> {
-    let mut corners = Vec::new();
-    let mut ends = Vec::new();
-    let mut types = Vec::new();
-    let mut patches = Vec::new();
+    let mut cells = Cells::default();
     let mut point_count = 0;
     for (patch, block) in (0..).zip(blocks) {
         let (kind, count) = if block.shape[2] == 1 { (QUADRILATERAL, 4) } else { (HEXAHEDRON, 8) };
         for [i, j, k] in indices(&block.shape.map(|size| 0..size.max(2) - 1)) {
-            corners.extend(CORNERS[..count].iter().map(|&[a, b, c]| {
+            cells.corners.extend(CORNERS[..count].iter().map(|&[a, b, c]| {
                 let a = if block.is_mirrored { 1 - a } else { a };
                 (point_count + flat_index(block.shape, [i + a, j + b, k + c])) as i32
             }));
-            ends.push(corners.len() as i32);
-            types.push(kind);
-            patches.push(patch);
+            cells.ends.push(cells.corners.len() as i32);
+            cells.types.push(kind);
+            cells.patches.push(patch);
         }
         point_count += block.points.len();
     }
+    let points: Vec<Point> = blocks.iter().flat_map(|block| &block.points).copied().collect();
+    written(&points, cells, fields)
+}
+
+/// The same for a surface, all of which is `patch` 0.
+pub fn write_triangles_vtu(points: &[Point], triangles: &[[usize; 3]], fields: &[(&str, &[f64])]) -> Vec<u8> {
+    let cells = Cells {
+        corners: triangles.as_flattened().iter().map(|&corner| corner as i32).collect(),
+        ends: (1..=triangles.len() as i32).map(|count| 3 * count).collect(),
+        types: vec![TRIANGLE; triangles.len()],
+        patches: vec![0; triangles.len()],
+    };
+    written(points, cells, fields)
+}
+
+#[derive(Default)]
+struct Cells {
+    corners: Vec<i32>,
+    /// Where each cell's corners end.
+    ends: Vec<i32>,
+    types: Vec<u8>,
+    patches: Vec<i32>,
+}
+
+fn written(
+    points: &[Point],
+    Cells { corners, ends, types, patches }: Cells,
+    fields: &[(&str, &[f64])],
+) -> Vec<u8> {
+    let point_count = points.len();
     let integers =
         |name, values: &[i32]| array("Int32", name, 1, values.iter().flat_map(|x| x.to_le_bytes()));
-    let coordinates = blocks.iter().flat_map(|block| block.points.as_flattened());
+    let coordinates = points.as_flattened().iter();
     let field = |&(name, values): &(&str, &[f64])| {
         array("Float64", name, 1, values.iter().flat_map(|x| x.to_le_bytes()))
     };

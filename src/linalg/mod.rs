@@ -11,6 +11,7 @@ pub mod gauss;
 mod gram;
 mod kronecker;
 pub mod krylov;
+mod lanes;
 mod modes;
 mod partition;
 pub mod point;
@@ -21,6 +22,7 @@ pub mod vector;
 
 pub use banded::Banded;
 pub use kronecker::{KroneckerSum, KroneckerTrain};
+pub use lanes::Lanes;
 pub use modes::ModeProduct;
 pub use partition::Partition;
 pub use point::Point;

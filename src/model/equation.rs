@@ -1,6 +1,7 @@
 //! The coefficients and boundary conditions of the differential equation.
 
 use super::Field;
+use super::zone::Zone;
 use crate::domain::{Geometry, Side};
 use crate::linalg::point::{self, Point};
 
@@ -15,6 +16,8 @@ pub struct Equation {
     pub robin: Vec<(Side, Field)>,
     /// Held sides and their value; `None` is the ambient. Where they meet, the later one wins.
     pub dirichlet: Vec<(Side, Option<Field>)>,
+    /// On a CAD part, where each rule holds. [`Side::zone`] names them, and the later one wins.
+    pub zones: Vec<Zone>,
 }
 
 /// A coefficient that has no usable value somewhere.
@@ -128,6 +131,7 @@ impl Equation {
             decay: zero(),
             robin: Vec::new(),
             dirichlet: Vec::new(),
+            zones: Vec::new(),
         }
     }
 
@@ -148,7 +152,7 @@ impl Equation {
         let checked = self.checked(geometry.dimension());
         let mut positions = vec![geometry.patches()[0].jet([0.5; 3]).position];
         if self.velocity.iter().chain([&self.diffusivity, &self.decay]).any(Field::varies) {
-            geometry.patches().iter().for_each(|patch| patch.survey(|_, jet| positions.push(jet.position)));
+            positions = geometry.survey();
         }
         let empty = [f64::INFINITY, f64::NEG_INFINITY];
         let mut extremes = Extremes {
@@ -169,11 +173,7 @@ impl Equation {
             extremes.speed_over_diffusivity = extremes.speed_over_diffusivity.max(speed / diffusivity);
             extremes.advection_rate = extremes.advection_rate.max(speed * speed / diffusivity);
         }
-        let on = |side: Side| {
-            let patch = &geometry.patches()[side.patch];
-            let corners = [side.cell().low, side.cell().high];
-            side.samples(patch).into_iter().chain(corners).map(|parameter| patch.jet(parameter).position)
-        };
+        let on = |side: Side| self.samples(side, geometry).into_iter();
         for (side, field) in &self.robin {
             on(*side).try_for_each(|position| checked.cooling(*side, field, position).map(drop))?;
         }
@@ -182,5 +182,25 @@ impl Equation {
             on(side).try_for_each(|position| checked.held_value(side, field, position).map(drop))?;
         }
         Ok(extremes)
+    }
+
+    /// Points of a side, or of a zone.
+    fn samples(&self, side: Side, geometry: &Geometry) -> Vec<Point> {
+        const MOST_ON_A_ZONE: usize = 2_000;
+        if let Some(solid) = geometry.solid() {
+            let zone = &self.zones[side.patch];
+            return solid
+                .boundary_points(zone.within)
+                .take(MOST_ON_A_ZONE)
+                .filter(|&position| zone.takes_side_at(position))
+                .collect();
+        }
+        let patch = &geometry.patches()[side.patch];
+        let corners = [side.cell().low, side.cell().high];
+        side.samples(patch)
+            .into_iter()
+            .chain(corners)
+            .map(|parameter| patch.jet(parameter).position)
+            .collect()
     }
 }

@@ -8,6 +8,7 @@ mod expression;
 mod heating;
 mod physics;
 mod schedule;
+mod zone;
 
 pub use constants::{Belief, Constant, Constants, Unknown, diffusion_length};
 pub use equation::{Checked, CoefficientError, Equation, Extremes};
@@ -15,3 +16,4 @@ pub use expression::{ExpressionError, Field};
 pub use heating::{Heating, Profile, Release, Timing};
 pub use physics::Model;
 pub use schedule::{Schedule, Scheme};
+pub use zone::Zone;

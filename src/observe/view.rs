@@ -20,8 +20,15 @@ const NEWTON_STEPS: usize = 4;
 #[derive(Clone, Copy)]
 struct Hit {
     depth: f64,
-    side: Side,
+    surface: Surface,
     parameter: Point,
+}
+
+#[derive(Clone, Copy)]
+enum Surface {
+    Side(Side),
+    /// Of a CAD part, with its normal.
+    Facet(Point),
 }
 
 struct Painter<'a> {
@@ -84,6 +91,12 @@ fn painted(
 impl Painter<'_> {
     fn hits(&self, geometry: &Geometry) -> Vec<Option<Hit>> {
         let mut hits = vec![None; self.size[0] * self.size[1]];
+        if let Some(solid) = geometry.solid() {
+            for facet in &solid.facets {
+                let corners = facet.0.map(|corner| (solid.frame.parameter(corner), corner));
+                self.paint(Surface::Facet(facet.normal()), corners, &mut hits);
+            }
+        }
         for &side in geometry.outer_sides() {
             let patch = &geometry.patches()[side.patch];
             let (axes, [a, b]) = (patch.survey_axes(), side.along());
@@ -94,15 +107,15 @@ impl Painter<'_> {
             };
             for (i, j) in (1..axes[a].len()).flat_map(|i| (1..axes[b].len()).map(move |j| (i, j))) {
                 let [p, q, r, s] = [corner(i - 1, j - 1), corner(i, j - 1), corner(i, j), corner(i - 1, j)];
-                self.paint(side, [p, q, r], &mut hits);
-                self.paint(side, [p, r, s], &mut hits);
+                self.paint(Surface::Side(side), [p, q, r], &mut hits);
+                self.paint(Surface::Side(side), [p, r, s], &mut hits);
             }
         }
         hits
     }
 
     /// Each corner is a parameter and its position.
-    fn paint(&self, side: Side, corners: [(Point, Point); 3], hits: &mut [Option<Hit>]) {
+    fn paint(&self, surface: Surface, corners: [(Point, Point); 3], hits: &mut [Option<Hit>]) {
         /// A pixel on the edge between two triangles belongs to both.
         const ON_THE_EDGE: f64 = -1e-9;
         let seen = corners.map(|(_, position)| self.camera.homogeneous(position));
@@ -132,7 +145,7 @@ impl Painter<'_> {
             let depth = point::dot(self.ahead, mix(|corner| corner.1));
             let hit = &mut hits[row * self.size[1] + column];
             if hit.is_none_or(|nearest| depth < nearest.depth) {
-                *hit = Some(Hit { depth, side, parameter: mix(|corner| corner.0) });
+                *hit = Some(Hit { depth, surface, parameter: mix(|corner| corner.0) });
             }
         }
     }
@@ -141,8 +154,26 @@ impl Painter<'_> {
 /// `None` if the surface is seen too steeply there, or if matches on one plane cannot place it.
 fn on_the_side(camera: &Camera, geometry: &Geometry, hit: Hit, pixel: [f64; 2]) -> Option<Place> {
     let planes = camera.ray(pixel);
-    let [a, b] = hit.side.along();
-    let mut place = Place { patch: hit.side.patch, parameter: hit.side.cell().clamp(hit.parameter) };
+    let (place, normal) = match hit.surface {
+        Surface::Facet(normal) => (Place { patch: 0, parameter: hit.parameter }, normal),
+        Surface::Side(side) => {
+            let place = on_the_ray(geometry, side, hit.parameter, planes)?;
+            (place, geometry.normal(side, place.parameter)?)
+        }
+    };
+    let direction = point::unit(point::cross(planes[0].0, planes[1].0))?;
+    let is_square_enough = point::dot(normal, direction).abs() > GRAZING;
+    let is_placed = camera.plane.is_none()
+        || camera.on_the_plane(pixel).is_some_and(|position| {
+            point::distance(position, geometry.jet(place).position) < 1e-2 * geometry.size()
+        });
+    (is_square_enough && is_placed).then_some(place)
+}
+
+/// The place of a side that lies in both of a ray's planes, by Newton's method.
+fn on_the_ray(geometry: &Geometry, side: Side, start: Point, planes: [(Point, f64); 2]) -> Option<Place> {
+    let [a, b] = side.along();
+    let mut place = Place { patch: side.patch, parameter: side.cell().clamp(start) };
     for _ in 0..NEWTON_STEPS {
         let jet = geometry.jet(place);
         let [[p, q, e], [r, s, f]] = planes.map(|(normal, height)| {
@@ -156,13 +187,7 @@ fn on_the_side(camera: &Camera, geometry: &Geometry, hit: Hit, pixel: [f64; 2]) 
         place.parameter[a] = (place.parameter[a] + (e * s - q * f) / determinant).clamp(0.0, 1.0);
         place.parameter[b] = (place.parameter[b] + (p * f - e * r) / determinant).clamp(0.0, 1.0);
     }
-    let direction = point::unit(point::cross(planes[0].0, planes[1].0))?;
-    let is_square_enough = point::dot(geometry.normal(hit.side, place.parameter)?, direction).abs() > GRAZING;
-    let is_placed = camera.plane.is_none()
-        || camera.on_the_plane(pixel).is_some_and(|position| {
-            point::distance(position, geometry.jet(place).position) < 1e-2 * geometry.size()
-        });
-    (is_square_enough && is_placed).then_some(place)
+    Some(place)
 }
 
 /// A pixel at an outline sees the room too, or two surfaces. `reach` allows for the camera's error.

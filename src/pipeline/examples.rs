@@ -55,6 +55,13 @@ pub static EXAMPLES: &[Example] = &[
         inputs: || files!("chips"),
     },
     Example {
+        id: "sink",
+        title: "A finned heat sink",
+        description: "Two hot components under an extruded outline, and a camera at an angle.",
+        parts: &["spec", "observation"],
+        inputs: || files!("sink"),
+    },
+    Example {
         id: "tumour",
         title: "A growing tumour",
         description: "Two origins in uneven tissue. An illustration, not a clinical model.",

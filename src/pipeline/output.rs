@@ -6,7 +6,8 @@ use std::sync::Arc;
 use super::log::Log;
 use super::meshed::Meshed;
 use super::{Failure, Outcome, diagnosis, tables};
-use crate::discretize::{PatchSpace, Space};
+use crate::discretize::Space;
+use crate::domain::Basis;
 use crate::formats::write_npy;
 use crate::linalg::NumericalError;
 use crate::report::{Estimated, Fit, History, JobResult, Mesh, PatchMesh, Source, Work};
@@ -156,16 +157,16 @@ fn discretization(answer: &Answer) -> Mesh {
     let dimension = space.dimension();
     let matrices = &answer.meshed.propagation.evolution.pencil.patches;
     let largest = |ranks: Vec<[usize; 2]>| {
-        (0..dimension - 1).map(|bond| ranks.iter().map(|ranks| ranks[bond]).max().unwrap_or(0)).collect()
+        (0..dimension - 1).filter_map(|bond| ranks.iter().map(|ranks| ranks[bond]).max()).collect()
     };
-    let patch_mesh = |patch: &PatchSpace| PatchMesh {
-        size: patch.shape[..dimension].to_vec(),
-        knots: patch.bases[..dimension].iter().map(|basis| basis.knots().to_vec()).collect(),
+    let patch_mesh = |bases: &[Basis; 3]| PatchMesh {
+        size: bases[..dimension].iter().map(Basis::size).collect(),
+        knots: bases[..dimension].iter().map(|basis| basis.knots().to_vec()).collect(),
     };
     Mesh {
         unknowns: space.count,
         degree: space.degree,
-        patches: space.patches.iter().map(patch_mesh).collect(),
+        patches: space.bases().map(patch_mesh).collect(),
         mass_ranks: largest(matrices.iter().map(|patch| patch.mass.ranks()).collect()),
         stiffness_ranks: largest(matrices.iter().map(|patch| patch.stiffness_ranks()).collect()),
     }

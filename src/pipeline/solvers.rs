@@ -38,13 +38,7 @@ pub fn run_ias(
     log.phase(Phase::Solving)?;
     let (solver, data, evolution) = (&search.solver, &weighted.data[..], operator.map.evolution);
     let space = &evolution.space;
-    let mut allowed = vec![search.region.is_empty(); space.free];
-    search
-        .region
-        .iter()
-        .flat_map(|&side| space.on_side(side))
-        .filter(|&j| j < space.free)
-        .for_each(|j| allowed[j] = true);
+    let allowed = space.functions_in(&search.region, &evolution.anchors);
     let norms = column_norms(operator)?;
     let least_norm_for_unit_heat = norms.least_for_unit_heat;
     let params = IasParams {

@@ -157,7 +157,9 @@ impl Shape {
         const POINT: f64 = 1e-6;
         /// A thinner needle would take very many quadrature cells, and no mesh could show it.
         const THINNEST: f64 = 0.05;
-        let least = (POINT * space.geometry.size()).max(THINNEST * point::length(self.long_axis()));
+        let narrowest = space.immersed.as_ref().map_or(0.0, |immersed| immersed.narrowest_bell());
+        let least =
+            (POINT * space.geometry.size()).max(narrowest).max(THINNEST * point::length(self.long_axis()));
         let shape = Self { variance: self.variance.max(least * least), ..*self };
         let support = Support {
             centre: shape.centre,

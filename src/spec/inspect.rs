@@ -3,21 +3,25 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::check::uploaded_geometry;
+use super::check::{Shaping, Uploaded, uploaded_geometry};
 use super::{Limits, Refusal};
 use crate::formats::{FileSummary, ReadOptions, read_observation};
 use crate::report::Warning;
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct GeometrySummary {
-    /// `gismo`, `geopdes`, `g2` or `geomdl`.
+    /// `step`, `iges`, `stl`, `obj`, `ply`, `3mf`, `dxf`, `gismo`, `geopdes`, `g2` or `geomdl`.
     pub format: String,
     pub dimension: usize,
+    /// 0 for a CAD part.
     pub patches: usize,
     /// The area or the volume.
     pub measure: f64,
     /// The lowest and the highest corner.
     pub bounds: Vec<Vec<f64>>,
+    /// Of `measure` and `bounds`, if the file names one: `mm`, `cm`, `m`, `inch` and so on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unit: Option<String>,
     pub interfaces: usize,
     pub warnings: Vec<Warning>,
 }
@@ -43,7 +47,7 @@ pub struct ObservationSummary {
 }
 
 pub fn inspect_geometry(file: &[u8], limits: &Limits) -> Result<GeometrySummary, Refusal> {
-    let (geometry, format, mut warnings) = uploaded_geometry(file, 1.0, limits)?;
+    let Uploaded { geometry, format, unit, mut warnings } = uploaded_geometry(file, Shaping::NONE, limits)?;
     // The shape itself was understood, so what would stop a job is shown beside it.
     match geometry.contacts() {
         Ok(notes) => warnings.extend(notes.into_iter().map(|(code, message)| Warning::new(code, message))),
@@ -57,12 +61,16 @@ pub fn inspect_geometry(file: &[u8], limits: &Limits) -> Result<GeometrySummary,
         (0..dimension).map(|axis| geometry.extent(std::array::from_fn(|d| f64::from(d == axis)))).collect();
     // Evaluating the map leaves rounding in the last digits.
     const DIGITS_KEPT: f64 = 12.0;
-    let decimals = (DIGITS_KEPT - geometry.size().log10()).max(0.0) as usize;
+    // A CAD part's corners may have been stored in single precision.
+    const DIGITS_OF_FACETS: f64 = 7.0;
+    let digits = if geometry.solid().is_some() { DIGITS_OF_FACETS } else { DIGITS_KEPT };
+    let decimals = (digits - geometry.size().log10()).max(0.0) as usize;
     let tidy = |bound: f64| format!("{bound:.decimals$}").parse().unwrap_or(bound) + 0.0;
     Ok(GeometrySummary {
         format: format.into(),
         dimension,
-        patches: geometry.patches().len(),
+        patches: geometry.with_sides().map_or(0, |own| own.patches().len()),
+        unit: unit.map(|unit| unit.name.into()),
         measure: geometry.measure(),
         bounds: (0..2).map(|end| extents.iter().map(|extent| tidy(extent[end])).collect()).collect(),
         interfaces: geometry.interfaces().len(),

@@ -1,5 +1,7 @@
 //! How large a job may be.
 
+use std::path::PathBuf;
+
 use serde::{Deserialize, Serialize};
 
 use crate::formats::ReadLimits;
@@ -20,6 +22,13 @@ pub struct Limits {
     pub max_decompressed_bytes: usize,
     /// A job whose estimate is larger is refused.
     pub max_job_memory_bytes: u64,
+    /// The program that reads STEP and IGES files within these limits.
+    #[serde(default = "on_the_path")]
+    pub gmsh: PathBuf,
+}
+
+fn on_the_path() -> PathBuf {
+    "gmsh".into()
 }
 
 impl Default for Limits {
@@ -33,6 +42,7 @@ impl Default for Limits {
             max_nesting: 64,
             max_decompressed_bytes: 1 << 30,
             max_job_memory_bytes: 16 << 30,
+            gmsh: on_the_path(),
         }
     }
 }

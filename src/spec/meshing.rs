@@ -1,9 +1,9 @@
 //! The automatic mesh, and the memory that a mesh needs.
 
-use super::{Problem, Sites};
+use super::{Kind, Problem, Sites};
 use crate::discretize::Mesh;
 use crate::domain::{Cuboid, Geometry};
-use crate::model::Field;
+use crate::model::{Field, Heating};
 
 /// Each refinement shortens the elements by this factor.
 pub const REFINEMENT: f64 = 1.45;
@@ -17,6 +17,9 @@ pub const LONGEST_ELEMENT: f64 = 0.62;
 /// Unasked, a job should take no more than about a minute. These are the coefficients that allow that on a box, on
 /// another flat part, and on another solid.
 const MOST_COEFFICIENTS: [f64; 3] = [2e6, 5e5, 4e5];
+/// On a CAD part the time goes with the entries of a sparse factor. A search solves with it far more often than a
+/// simulation does.
+const MOST_FACTOR_ENTRIES: [f64; 2] = [7e7, 1.2e8];
 /// A mesh that only seeds a fit, or holds its fields, should take a fraction of a second.
 const MOST_FOR_SEEDS: f64 = 1.2e5;
 /// A recording is followed at about so many ages, and reduced to no more slices than that.
@@ -63,10 +66,18 @@ impl Mesher<'_> {
 
     /// A mesh on which features of this width should err by about `error` of their peak.
     pub fn automatic(&self, width: f64, error: f64) -> AutomaticMesh {
+        /// The tip of a source that stays on holds little of its field. On a CAD part, where each unknown costs most,
+        /// the first elements are so many of the tip's widths long for each degree, and the refinement measures whether that is enough.
+        const FOR_A_TIP: f64 = 0.37;
+        let for_drift = 2.0 * HIGHEST_PECLET / self.problem.model.extremes.speed_over_diffusivity;
+        let model = &self.problem.model;
+        if self.geometry.solid().is_some() && model.heating != Heating::Instant {
+            return self
+                .affordable((FOR_A_TIP * self.degree() as f64 * self.within_the_part(width)).min(for_drift));
+        }
         let share = (error / self.spline_error()).powf(1.0 / (self.degree() + 1) as f64);
         // Shorter elements are left to the refinement, which measures whether they are needed.
         let shortest = if self.degree() == 1 { 0.1 } else { 0.1 * self.geometry.dimension() as f64 + 0.05 };
-        let for_drift = 2.0 * HIGHEST_PECLET / self.problem.model.extremes.speed_over_diffusivity;
         self.affordable((share.clamp(shortest, LONGEST_ELEMENT) * self.within_the_part(width)).min(for_drift))
     }
 
@@ -90,10 +101,12 @@ impl Mesher<'_> {
     fn with_at_most(&self, wanted: f64, coefficients: f64) -> AutomaticMesh {
         let limits = &self.problem.limits;
         let most = coefficients.min(limits.max_unknowns as f64);
+        let most_entries = MOST_FACTOR_ENTRIES[usize::from(self.problem.kind() == Kind::Simulate)];
         let mut length = wanted.max(1e-9 * self.geometry.size());
         loop {
             let mesh = self.of_length(length);
             let excess = (mesh.coefficients() / most)
+                .max(mesh.factor_entries().unwrap_or(0.0) / most_entries)
                 .max(self.problem.named_solver_excess(&mesh))
                 .max(self.bytes_of_the_mesh(&mesh) / (0.5 * limits.max_job_memory_bytes as f64));
             if excess <= 1.0 || length > 10.0 * self.geometry.size() {
@@ -156,22 +169,40 @@ impl Mesher<'_> {
         let (degree, dimension) = (mesh.degree() as f64, self.geometry.dimension() as i32);
         let stored_layers =
             if self.problem.model.equation.is_symmetric() { degree + 1.0 } else { 2.0 * degree + 1.0 };
+        let vectors = 300.0 + 32.0 * self.times() as f64;
+        let functions = (degree + 1.0).powi(dimension);
+        let slices = self.problem.model.frames.min(self.times()) as f64;
+        let sensor = 8.0 * functions * slices * self.sites().min(1.5 * functions * mesh.coefficients());
+        if let Some(entries) = mesh.factor_entries() {
+            return self.bytes_of_sparse_matrices(mesh, entries) + mesh.coefficients() * vectors + sensor;
+        }
         // A flat part's sparse factors, or a solid's stencils.
         let matrices = match (self.is_separable(), dimension) {
             (true, _) => 0.0,
             (_, 2) => 700.0 * degree * degree,
             _ => 9.0 * (2.0 * degree + 1.0).powi(2) * stored_layers,
         };
-        let vectors = 300.0 + 32.0 * self.times() as f64;
         // Dense univariate factors; a long thin 2D mesh gets sparse ones instead.
         let dense: f64 = mesh
             .sizes()
             .flatten()
             .map(|size| 60.0 * if dimension == 2 { size.min(1_500.0) } else { size }.powi(2))
             .sum();
-        let functions = (degree + 1.0).powi(dimension);
-        let slices = self.problem.model.frames.min(self.times()) as f64;
-        let sensor = 8.0 * functions * slices * self.sites().min(1.5 * functions * mesh.coefficients());
         mesh.coefficients() * (matrices + vectors) + dense + sensor
+    }
+
+    /// Those of a CAD part: M, K and their pattern, the copies that a factorization makes, and the factors.
+    fn bytes_of_sparse_matrices(&self, mesh: &Mesh, factor_entries: f64) -> f64 {
+        const FOR_EACH_ENTRY: f64 = 48.0;
+        const FOR_EACH_KNOT: f64 = 100.0;
+        /// Many ages take several shifts. Advection takes more of them, and two triangles for each.
+        const FOR_MANY_AGES: f64 = 3.0;
+        const FOR_ADVECTION: f64 = 6.0;
+        let mut factors = if self.times() > 1 { FOR_MANY_AGES } else { 1.0 };
+        factors *= if self.problem.model.equation.is_symmetric() { 1.0 } else { FOR_ADVECTION };
+        let in_a_row = (2.0 * mesh.degree() as f64 + 1.0).powi(self.geometry.dimension() as i32);
+        FOR_EACH_ENTRY * in_a_row * mesh.coefficients()
+            + 8.0 * factors * factor_entries
+            + FOR_EACH_KNOT * mesh.sizes().flatten().sum::<f64>()
     }
 }

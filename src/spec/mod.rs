@@ -14,7 +14,7 @@ mod solver;
 mod solver_memory;
 mod values;
 
-pub use check::{prepare, uploaded_geometry};
+pub use check::{Shaping, prepare, uploaded_geometry};
 pub use inputs::Inputs;
 pub use inspect::{GeometrySummary, ObservationSummary, inspect_geometry, inspect_observation};
 pub use limits::Limits;

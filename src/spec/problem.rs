@@ -6,7 +6,7 @@ use ndarray::ArrayView2;
 
 use super::{Kind, Limits, Refusal, SolverSettings};
 use crate::discretize::Mesh;
-use crate::domain::{Geometry, Side};
+use crate::domain::{Geometry, Region, Side};
 use crate::model::{CoefficientError, Equation, Model};
 use crate::observe::Points;
 use crate::report::Warning;
@@ -107,8 +107,8 @@ pub enum Initial {
 #[derive(Clone)]
 pub struct Search {
     pub prior: Prior,
-    /// Where the sources must lie; anywhere if empty.
-    pub region: Vec<Side>,
+    /// Where the sources must lie.
+    pub region: Arc<Region>,
     /// Whether a fitted source may be stretched or flat-topped.
     pub may_stretch: bool,
     pub solver: SolverSettings,

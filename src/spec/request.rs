@@ -44,9 +44,12 @@ pub struct GeometrySpec {
     /// Two or three lengths; one corner is at the origin.
     #[serde(rename = "box")]
     pub lengths: Option<Vec<f64>>,
-    /// Multiplies the control points or the box, and nothing else.
+    /// A flat part: polygons of [x, y]. One inside another is a hole.
+    pub outline: Option<Vec<Vec<Vec<f64>>>>,
+    /// Multiplies the coordinates of the patches, the box, the outline or the file, and nothing else.
     pub scale: Option<f64>,
-    /// With an image and no other geometry: a slab whose face z = 0 the image covers.
+    /// With an outline or a DXF file: the solid from z = 0 to this height. With an image and no other geometry: a
+    /// slab whose face z = 0 the image covers.
     pub thickness: Option<f64>,
 }
 
@@ -54,7 +57,7 @@ pub struct GeometrySpec {
 #[derive(Clone, Debug, Default, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct DiscretizationSpec {
-    /// 2 if `size` is given, otherwise 3.
+    /// 2 if `size` is given, and for the automatic mesh of a CAD solid that is not a plain block. Otherwise 3.
     pub degree: Option<usize>,
     /// B-splines in each direction, for one patch.
     pub size: Option<Vec<usize>>,
@@ -138,6 +141,9 @@ pub struct BoundaryRule {
     /// Counts from 0. All patches if omitted.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub patch: Option<usize>,
+    /// The lowest and the highest corner of a box. The rule holds only on the boundary inside it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub within: Option<Vec<Vec<f64>>>,
     /// For `dirichlet`; the ambient if omitted.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub value: Option<Quantity>,
@@ -298,7 +304,15 @@ pub struct HypermodelSpec {
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct RegionSpec {
-    pub sides: Vec<SideName>,
+    /// The sources lie on these sides.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sides: Option<Vec<SideName>>,
+    /// The sources lie on the part's boundary.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub surface: Option<bool>,
+    /// The sources lie inside the box with this lowest and this highest corner.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub within: Option<Vec<Vec<f64>>>,
     /// All patches if omitted.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub patch: Option<usize>,

@@ -1,10 +1,12 @@
 //! What people look at. Views are made from a job's inputs and stored result, and only on request.
 
 mod lattice;
+mod nodes;
 mod panels;
 mod picture;
 mod readings;
 mod scene;
+mod skin;
 mod solution;
 #[cfg(test)]
 mod tests;

@@ -1,17 +1,18 @@
 //! Chooses what the panels show, and on which colour scales.
 
-use super::lattice::Lattice;
+use super::nodes::{Nodes, integral_in_solid};
 use super::readings::{add_image, add_table};
 use super::scene::{Panel, Scene};
 use super::solution::Solution;
+use crate::discretize::Support;
 use crate::formats::{ReadOptions, read_observation};
 use crate::linalg::point::{self, Point, rounded};
 use crate::model::Heating;
 use crate::observe::Points;
 use crate::report::Source;
 use crate::spec::Sites;
-use crate::spec::uploaded_geometry;
 use crate::spec::{Kind, Limits, Refusal};
+use crate::spec::{Shaping, uploaded_geometry};
 
 const NODES_IN_2D: usize = 60_000;
 const NODES_IN_3D: usize = 150_000;
@@ -21,24 +22,24 @@ const MOST_GAUSSIANS: usize = 200;
 pub fn of_solution(solution: &Solution<'_>) -> Scene {
     let Solution { problem, bases, .. } = solution;
     let budget = if problem.geometry.dimension() == 2 { NODES_IN_2D } else { NODES_IN_3D };
-    let lattice = Lattice::new(&problem.geometry, bases, budget);
-    let mut scene = Scene::of_part(&lattice);
-    let sources = sources_panel(solution, &lattice);
+    let nodes = Nodes::new(&problem.geometry, bases, budget);
+    let mut scene = nodes.scene();
+    let sources = sources_panel(solution, &nodes);
     if problem.kind() == Kind::Simulate {
-        let last = lattice.sample(bases, &solution.last);
+        let last = nodes.sample(solution, &solution.last);
         let range = quantiles(&last, 0.0);
         scene.panels = vec![sources, temperature("End state", "Temperature at the end time", &last, range)];
         return scene;
     }
     let [measurement, residual] = match &problem.measurement.sites {
-        Sites::Coefficients => coefficient_panels(solution, &lattice),
+        Sites::Coefficients => coefficient_panels(solution, &nodes),
         Sites::Points(points) => reading_panels(solution, points, &mut scene),
     };
     scene.panels = vec![measurement, sources, residual];
     scene
 }
 
-fn sources_panel(solution: &Solution<'_>, lattice: &Lattice<'_>) -> Panel {
+fn sources_panel(solution: &Solution<'_>, nodes: &Nodes<'_>) -> Panel {
     let sources = &solution.result.sources;
     let are_fitted =
         sources.len() <= MOST_GAUSSIANS && sources.iter().all(|source| source.heat_std.is_some());
@@ -51,9 +52,9 @@ fn sources_panel(solution: &Solution<'_>, lattice: &Lattice<'_>) -> Panel {
         _ => "Heat density",
     };
     let (values, caption) = if are_fitted && has_readings && !is_simulation {
-        (gaussians(solution, lattice), format!("{what} of the fitted sources"))
+        (gaussians(solution, nodes), format!("{what} of the fitted sources"))
     } else {
-        (lattice.sample(&solution.bases, &solution.initial), what.into())
+        (nodes.sample(solution, &solution.initial), what.into())
     };
     let title = match (is_simulation, heating) {
         (false, _) => "Reconstruction",
@@ -64,24 +65,23 @@ fn sources_panel(solution: &Solution<'_>, lattice: &Lattice<'_>) -> Panel {
 }
 
 /// The fitted sources with their whole heat. One too narrow to be seen is drawn a cell wide.
-fn gaussians(solution: &Solution<'_>, lattice: &Lattice<'_>) -> Vec<f64> {
-    let mut nodes = Vec::new();
-    for patch in 0..solution.bases.len() {
-        lattice.for_each_node(patch, |jet, share| nodes.push((jet.position, share)));
-    }
+fn gaussians(solution: &Solution<'_>, nodes: &Nodes<'_>) -> Vec<f64> {
+    let least_width = 0.8 * nodes.spacing();
+    let nodes = nodes.with_shares();
     let mut sum = vec![0.0; nodes.len()];
     for source in &solution.result.sources {
         let centre = point::padded(&source.position);
-        let precision = precision(source, 0.8 * lattice.spacing);
-        let bell = |(position, _): &(Point, f64)| {
-            let offset = point::minus(*position, centre);
-            (-0.5 * point::dot(offset, precision.map(|row| point::dot(row, offset)))).exp()
-        };
+        let precision = precision(source, least_width);
+        let bell =
+            |offset: Point| (-0.5 * point::dot(offset, precision.map(|row| point::dot(row, offset)))).exp();
         let model = &solution.problem.model;
         let strength =
             source.power.filter(|_| model.heating.is_endless()).unwrap_or(source.heat) / model.heat_capacity;
-        let shape: Vec<f64> = nodes.iter().map(bell).collect();
-        let integral: f64 = shape.iter().zip(&nodes).map(|(value, (_, share))| value * share).sum();
+        let shape: Vec<f64> =
+            nodes.iter().map(|(position, _)| bell(point::minus(*position, centre))).collect();
+        let on_the_nodes = || shape.iter().zip(&nodes).map(|(value, (_, share))| value * share).sum();
+        let support = Support { centre, spine: [0.0; 3], width: source.width.max(least_width) };
+        let integral = integral_in_solid(solution, support, bell).unwrap_or_else(on_the_nodes);
         if integral > 0.0 {
             crate::linalg::vector::add_scaled(&mut sum, strength / integral, &shape);
         }
@@ -101,17 +101,17 @@ fn precision(source: &Source, least: f64) -> [Point; 3] {
     cofactors.map(|cofactor| point::scaled(1.0 / point::dot(rows[0], cofactors[0]), cofactor))
 }
 
-fn coefficient_panels(solution: &Solution<'_>, lattice: &Lattice<'_>) -> [Panel; 2] {
+fn coefficient_panels(solution: &Solution<'_>, nodes: &Nodes<'_>) -> [Panel; 2] {
     let given = solution.problem.measurement.values.iter().copied().chain(std::iter::repeat(f64::NAN));
     let known = |(predicted, given): (&f64, f64)| if given.is_nan() { *predicted } else { given };
     let measured: Vec<f64> = solution.predicted.iter().zip(given).map(known).collect();
     let misfit =
         |(reading, value): (usize, &f64)| (value - solution.predicted[reading]) / noise(solution, reading);
     let misfits: Vec<f64> = measured.iter().enumerate().map(misfit).collect();
-    let field = lattice.sample(&solution.bases, &measured);
+    let field = nodes.sample(solution, &measured);
     [
         temperature("Measurement", "Temperature at the end time", &field, quantiles(&field, 0.0)),
-        residual(&lattice.sample(&solution.bases, &misfits)),
+        residual(&nodes.sample(solution, &misfits)),
     ]
 }
 
@@ -162,8 +162,8 @@ fn noise(solution: &Solution<'_>, reading: usize) -> f64 {
 }
 
 pub fn preview_geometry(file: &[u8], limits: &Limits) -> Result<Scene, Refusal> {
-    let (geometry, ..) = uploaded_geometry(file, 1.0, limits)?;
-    Ok(Scene::of_part(&Lattice::new(&geometry, &[], NODES_IN_PREVIEW)))
+    let geometry = uploaded_geometry(file, Shaping::NONE, limits)?.geometry;
+    Ok(Nodes::new(&geometry, &[], NODES_IN_PREVIEW).scene())
 }
 
 /// The first frame of an image, in pixels, or the first value column of a table.

@@ -4,6 +4,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::lattice::Lattice;
+use super::skin::Skin;
 use crate::linalg::point::{self, Point};
 use crate::linalg::{flat_index, indices, whole};
 
@@ -20,11 +21,11 @@ pub struct Scene {
     pub extent: [f64; 3],
     /// The direction from which the readings can be seen.
     pub eye: [f64; 3],
-    /// A grid on each patch, patch after patch, first direction fastest.
+    /// A grid on each patch, patch after patch, first direction fastest. For a CAD part, points of its surface.
     pub nodes: Vec<[f32; 3]>,
-    /// The size of each patch's grid.
+    /// The size of each patch's grid. A CAD part has none.
     pub blocks: Vec<[usize; 3]>,
-    /// Quadrilaterals of nodes that cover a flat part, or a solid's outer sides.
+    /// Quadrilaterals of nodes that cover a flat part, or a solid's outer sides. A triangle repeats its last corner.
     pub faces: Vec<[usize; 4]>,
     /// Pairs of nodes along the edges of the outer sides.
     pub edges: Vec<[usize; 2]>,
@@ -111,6 +112,14 @@ impl Scene {
                 );
             }
         }
+        scene
+    }
+
+    pub fn of_skin(skin: &Skin<'_>) -> Self {
+        let mut scene = Self::around(skin.solid.dimension, skin.mesh.points.iter().copied());
+        scene.nodes = skin.mesh.points.iter().map(|&position| scene.offset(position)).collect();
+        scene.faces = skin.mesh.triangles.iter().map(|&[a, b, c]| [a, b, c, c]).collect();
+        scene.edges = skin.edges();
         scene
     }
 

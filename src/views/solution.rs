@@ -2,10 +2,14 @@
 
 use std::io;
 
+use rayon::prelude::*;
+
 use super::ReadFile;
 use super::lattice::Lattice;
+use super::skin::Skin;
+use crate::discretize::Immersed;
 use crate::domain::Basis;
-use crate::formats::{GridBlock, read_npy_values, write_vtu};
+use crate::formats::{GridBlock, read_npy_values, write_triangles_vtu, write_vtu};
 use crate::report::JobResult;
 use crate::spec::Problem;
 use crate::spec::Sites;
@@ -17,6 +21,8 @@ pub struct Solution<'a> {
     pub problem: &'a Problem,
     pub result: &'a JobResult,
     pub bases: Vec<[Basis; 3]>,
+    /// The space of a CAD part, built again from the knots of its box.
+    pub immersed: Option<Immersed>,
     /// Coefficients of u₀, and of y at the end time.
     pub initial: Vec<f64>,
     pub last: Vec<f64>,
@@ -45,7 +51,9 @@ impl<'a> Solution<'a> {
             let mismatch = || io::Error::other(format!("{name} does not hold {count} numbers"));
             (values.len() == count).then_some(values).ok_or_else(mismatch)
         };
-        let functions = bases.iter().map(|bases| bases.iter().map(Basis::size).product::<usize>()).sum();
+        let immersed = problem.geometry.solid().map(|solid| Immersed::new(solid.clone(), bases[0].clone()));
+        let on_patches = || bases.iter().map(|bases| bases.iter().map(Basis::size).product::<usize>()).sum();
+        let functions = immersed.as_ref().map_or_else(on_patches, Immersed::count);
         let frames =
             result.predicted_frames.clone().unwrap_or_else(|| (0..problem.measurement.frames).collect());
         if frames.iter().any(|frame| *frame >= problem.measurement.frames) {
@@ -59,6 +67,7 @@ impl<'a> Solution<'a> {
             problem,
             result,
             bases,
+            immersed,
             initial: array("initial.npy", functions)?,
             last: array("final.npy", functions)?,
             predicted: array("predicted.npy", readings)?,
@@ -66,8 +75,32 @@ impl<'a> Solution<'a> {
         })
     }
 
+    /// A CAD part's field at the nodes of its skin.
+    pub fn on_skin(&self, skin: &Skin<'_>, coefficients: &[f64]) -> Vec<f64> {
+        let value = |&position: &[f64; 3]| {
+            let mut sum = 0.0;
+            let add = |number: usize, value: f64| sum += value * coefficients[number];
+            self.immersed
+                .as_ref()
+                .map(|space| space.for_each_function(skin.solid.frame.parameter(position), add))
+                .map_or(f64::NAN, |()| sum)
+        };
+        skin.mesh.points.par_iter().map(value).collect()
+    }
+
     pub fn vtu(&self) -> Vec<u8> {
         let geometry = &self.problem.geometry;
+        if let Some(solid) = geometry.solid() {
+            /// For each function, so many nodes show a spline's shape on the surface.
+            const NODES_FOR_EACH: usize = 8;
+            let skin = Skin::new(solid, (NODES_FOR_EACH * self.initial.len()).clamp(20_000, MOST_VTU_POINTS));
+            let [initial, last] = [&self.initial, &self.last].map(|field| self.on_skin(&skin, field));
+            return write_triangles_vtu(
+                &skin.mesh.points,
+                &skin.mesh.triangles,
+                &[("initial", &initial), ("final", &last)],
+            );
+        }
         // Three cells along each element show a spline's shape.
         let wanted = self.initial.len() * 3_usize.pow(geometry.dimension() as u32);
         let lattice = Lattice::new(geometry, &self.bases, wanted.clamp(20_000, MOST_VTU_POINTS));

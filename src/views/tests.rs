@@ -90,3 +90,30 @@ fn previews_hold_the_readings_of_any_shape() {
     let image = preview(&"1,2,3,4,5,6,7,8,9,10\n".repeat(3));
     assert_eq!((image.extent, image.panels[0].values.len()), ([10.0, 3.0, 0.0], 30));
 }
+
+#[test]
+fn a_cad_part_shows_its_field_on_its_own_surface() {
+    let spec = json!({
+        "kind": "simulate",
+        "geometry": {"outline": [[[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]], "thickness": 0.5},
+        "discretization": {"element_size": 0.3},
+        "model": {"diffusivity": 1, "end_time": 0.1},
+        "initial": {"sources": [{"position": [2, 0, 0.5], "heat": 1, "width": 0}]},
+    });
+    let file = String::from_utf8(rendered(&spec, View::Fields)).unwrap();
+    let coordinates = vtu_array(&file, "points", f64::from_le_bytes);
+    let points = coordinates.as_chunks::<3>().0;
+    let corners = vtu_array(&file, "connectivity", i32::from_le_bytes);
+    let area =
+        |triangle: &[i32; 3]| crate::domain::polygon::area(&triangle.map(|corner| points[corner as usize]));
+    assert!((corners.as_chunks().0.iter().map(area).sum::<f64>() - 10.0).abs() < 1e-4);
+    let field = vtu_array(&file, "final", f64::from_le_bytes);
+    let (hottest, _) = points.iter().zip(&field).max_by(|a, b| a.1.total_cmp(b.1)).unwrap();
+    assert!(point::distance(*hottest, [2.0, 0.0, 0.5]) < 0.05, "{hottest:?}");
+    let scene: Value = serde_json::from_slice(&rendered(&spec, View::Scene)).unwrap();
+    let nodes: Vec<Point> = serde_json::from_value(scene["nodes"].clone()).unwrap();
+    let edges: Vec<[usize; 2]> = serde_json::from_value(scene["edges"].clone()).unwrap();
+    let length: f64 = edges.iter().map(|&[a, b]| point::distance(nodes[a], nodes[b])).sum();
+    // An edge at a T-junction is drawn from both of its faces.
+    assert!((18.999..19.1).contains(&length), "{length}");
+}

@@ -4,17 +4,23 @@ use faer::Mat;
 
 use super::Space;
 use super::space::layer;
+use crate::discretize::immersed::held_load;
 use crate::domain::Basis;
 use crate::linalg::indices;
 use crate::model::{CoefficientError, Equation};
 
 /// The coefficients of y − `ambient` on the held sides, zero elsewhere. Each side interpolates its
 /// value at the Greville points, so two sides with one value agree on their common edge.
+///
+/// An immersed space holds its boundary weakly, and gets the load of the held values instead.
 pub fn boundary_values(
     space: &Space,
     equation: &Equation,
     ambient: f64,
 ) -> Result<Vec<f64>, CoefficientError> {
+    if let Some(immersed) = &space.immersed {
+        return held_load(immersed, equation, ambient);
+    }
     let mut coefficients = vec![0.0; space.count];
     let checked = equation.checked(space.dimension());
     for (side, value) in &equation.dirichlet {

@@ -4,6 +4,7 @@
 //! patches' parameters, so walls, interfaces and seams need no special case.
 
 use super::Space;
+use crate::discretize::support::Support;
 use crate::domain::{BasisValues, Cell};
 use crate::linalg::gauss::GaussRule;
 use crate::linalg::point::{self, Point};
@@ -13,24 +14,7 @@ use crate::linalg::{SparseVector, indices, vector};
 const REACH: f64 = 5.5;
 const LONGEST_CELL: f64 = 2.0;
 
-/// Where a density lives: it falls off like a Gaussian of `width` from the segment `centre` ± `spine`.
-#[derive(Clone, Copy, Debug)]
-pub struct Support {
-    /// A point of the part.
-    pub centre: Point,
-    pub spine: Point,
-    pub width: f64,
-}
-
 impl Support {
-    /// The offset of a point from the nearest point of the segment.
-    fn offset(&self, position: Point) -> Point {
-        let offset = point::minus(position, self.centre);
-        let along =
-            point::dot(offset, self.spine) / point::dot(self.spine, self.spine).max(f64::MIN_POSITIVE);
-        point::moved(offset, -along.clamp(-1.0, 1.0), self.spine)
-    }
-
     /// The load on the free functions, and then its derivatives.
     ///
     /// `density` gives g, and then derivatives g′ of it, at an offset from the centre.
@@ -40,13 +24,10 @@ impl Support {
         space: &Space,
         density: impl Fn(Point) -> [f64; K],
     ) -> [SparseVector; K] {
-        let rules = [0, 7 - space.dimension()].map(|least| GaussRule::new(least.max(space.degree / 2 + 2)));
-        let mut sums = Sums { space, support: *self, rules, integrals: Vec::new() };
-        let near = space.geometry.cells_near(self.centre, REACH * self.width + point::length(self.spine));
-        let patches: std::collections::BTreeSet<usize> = near.iter().map(|cell| cell.patch).collect();
-        patches.into_iter().for_each(|patch| sums.descend(Cell::whole(patch), &near, &density));
-
-        let mut by_function = sums.integrals;
+        let mut by_function = match &space.immersed {
+            Some(immersed) => immersed.integrals(self, density),
+            None => self.on_patches(space, density),
+        };
         by_function.sort_by_key(|(number, _)| *number);
         let total = |terms: &[(usize, [f64; K])]| -> [f64; K] {
             std::array::from_fn(|k| terms.iter().map(|(_, term)| term[k]).sum())
@@ -62,6 +43,19 @@ impl Support {
                 merged.iter().map(|(number, sum)| (*number, (sum[k] - mean * sum[0]) / whole[0])),
             )
         })
+    }
+
+    fn on_patches<const K: usize>(
+        &self,
+        space: &Space,
+        density: impl Fn(Point) -> [f64; K],
+    ) -> Vec<(usize, [f64; K])> {
+        let rules = [0, 7 - space.dimension()].map(|least| GaussRule::new(least.max(space.degree / 2 + 2)));
+        let mut sums = Sums { space, support: *self, rules, integrals: Vec::new() };
+        let near = space.geometry.cells_near(self.centre, REACH * self.width + point::length(self.spine));
+        let patches: std::collections::BTreeSet<usize> = near.iter().map(|cell| cell.patch).collect();
+        patches.into_iter().for_each(|patch| sums.descend(Cell::whole(patch), &near, &density));
+        sums.integrals
     }
 }
 

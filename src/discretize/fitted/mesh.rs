@@ -52,6 +52,8 @@ pub struct Mesh {
     strands: Vec<Strand>,
     /// For each patch and direction: its strand, and whether it runs against it.
     members: Vec<Vec<(usize, bool)>>,
+    /// A CAD part's measure, and its boundary's.
+    material: Option<[f64; 2]>,
 }
 
 impl Mesh {
@@ -83,8 +85,13 @@ impl Mesh {
             }
         }
 
-        let mut mesh =
-            Self { degree, strands: Vec::new(), members: vec![vec![(0, false); dimension]; patches.len()] };
+        let material = geometry.solid().map(|solid| [solid.measure, solid.boundary_measure]);
+        let mut mesh = Self {
+            degree,
+            material,
+            strands: Vec::new(),
+            members: vec![vec![(0, false); dimension]; patches.len()],
+        };
         for group in groups.values() {
             let lines =
                 || group.iter().map(|&(patch, direction, reversed)| (&patches[patch], direction, reversed));
@@ -144,9 +151,40 @@ impl Mesh {
         })
     }
 
-    /// Coefficients, with those on an interface counted in each patch.
+    /// Coefficients, with those on an interface counted in each patch. On a CAD part, an estimate.
     pub fn coefficients(&self) -> f64 {
-        self.sizes().map(|sizes| sizes.iter().product::<f64>()).sum()
+        /// Beside the boundary there are this many more layers of functions, for each one that a cell has.
+        const LAYERS: f64 = 0.5;
+        /// Slits give some of the box's functions several unknowns.
+        const MOST_COPIES: f64 = 2.0;
+        let in_boxes = self.sizes().map(|sizes| sizes.iter().product::<f64>()).sum::<f64>();
+        let Some([cells, faces]) = self.material_in_cells() else { return in_boxes };
+        let local = self.degree as f64 + 1.0;
+        (cells + LAYERS * local * faces + local.powi(self.members[0].len() as i32))
+            .min(MOST_COPIES * in_boxes)
+            .round()
+    }
+
+    /// How many cells a CAD part's material would fill, and how many of their faces its boundary would cover.
+    fn material_in_cells(&self) -> Option<[f64; 2]> {
+        let [measure, boundary] = self.material?;
+        let dimension = self.members[0].len() as i32;
+        Some([
+            measure / self.longest_element().powi(dimension),
+            boundary / self.longest_element().powi(dimension - 1),
+        ])
+    }
+
+    /// About how many entries a sparse factor on a CAD part has. `None` on patches.
+    ///
+    /// Nested dissection of a sheet with t layers of functions gives each row some p² t log n of them.
+    pub fn factor_entries(&self) -> Option<f64> {
+        /// Measured on plates, gears and blocks.
+        const FILL: f64 = 1.3;
+        let [cells, faces] = self.material_in_cells()?;
+        let (count, degree) = (self.coefficients(), self.degree as f64);
+        let layers = if self.members[0].len() == 2 { 1.5 } else { 2.0 * cells / faces + degree + 1.0 };
+        Some(count * (FILL * degree * degree * layers * (2.0 + count / layers).log2()).min(count / 2.0))
     }
 
     pub fn longest_element(&self) -> f64 {

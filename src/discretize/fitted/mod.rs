@@ -6,6 +6,7 @@
 //!
 //! and on the basis Bᵢ ∘ G⁻¹ that is M ẇ + (K + c₀ M) w = 0. The least decay c₀ stays outside K.
 
+mod allowed;
 mod assembly;
 mod dirichlet;
 mod load;
@@ -16,6 +17,5 @@ pub mod tests;
 
 pub use assembly::{AssemblyError, PatchMatrices, assemble};
 pub use dirichlet::boundary_values;
-pub use load::Support;
 pub use mesh::{Mesh, Resolution};
-pub use space::{PatchSpace, Space};
+pub use space::Space;

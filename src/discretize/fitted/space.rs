@@ -5,6 +5,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::Mesh;
+use crate::discretize::immersed::Immersed;
 use crate::domain::{Basis, Geometry, Place, Side};
 use crate::linalg::{IndexBox, Partition, Point, Shape, dense, flat_index, indices, whole};
 
@@ -29,6 +30,8 @@ pub struct Space {
     pub geometry: Arc<Geometry>,
     pub degree: usize,
     pub patches: Vec<PatchSpace>,
+    /// On a CAD part this takes the place of `patches`, which is empty. All of its functions are free.
+    pub immersed: Option<Immersed>,
     /// How many functions vanish on the held sides.
     pub free: usize,
     pub count: usize,
@@ -44,6 +47,18 @@ pub fn layer(shape: Shape, side: Side) -> IndexBox {
 
 impl Space {
     pub fn new(geometry: Arc<Geometry>, mesh: &Mesh, held: &[Side]) -> Self {
+        if let Some(solid) = geometry.solid() {
+            let immersed = Immersed::new(solid.clone(), mesh.bases(0));
+            let count = immersed.count();
+            return Self {
+                geometry,
+                degree: mesh.degree(),
+                patches: Vec::new(),
+                immersed: Some(immersed),
+                free: count,
+                count,
+            };
+        }
         let bases: Vec<[Basis; 3]> = (0..geometry.patches().len()).map(|patch| mesh.bases(patch)).collect();
         let shapes: Vec<Shape> = bases.iter().map(|bases| bases.each_ref().map(Basis::size)).collect();
         let mut starts = vec![0];
@@ -99,16 +114,25 @@ impl Space {
                 (starts[patch]..starts[patch + 1]).map(|function| numbers[glued.leader(function)]).collect();
             PatchSpace { bases, shape: shapes[patch], inner, numbers }
         });
-        Self { patches: patches.collect(), geometry, degree: mesh.degree(), free, count }
+        Self { patches: patches.collect(), immersed: None, geometry, degree: mesh.degree(), free, count }
     }
 
     pub fn dimension(&self) -> usize {
         self.geometry.dimension()
     }
 
+    /// Those of each patch, or of the box around a CAD part.
+    pub fn bases(&self) -> impl Iterator<Item = &[Basis; 3]> {
+        self.patches
+            .iter()
+            .map(|patch| &patch.bases)
+            .chain(self.immersed.iter().map(|immersed| &immersed.bases))
+    }
+
     /// The number of each coefficient in the order of the result files: patch after patch.
     pub fn listing(&self) -> impl Iterator<Item = usize> {
-        self.patches.iter().flat_map(|patch| &patch.numbers).map(|&number| number as usize)
+        let of_patches = self.patches.iter().flat_map(|patch| &patch.numbers).map(|&number| number as usize);
+        of_patches.chain(0..self.immersed.as_ref().map_or(0, Immersed::count))
     }
 
     /// Coefficients in the order of the result files. Those past the end of `coefficients` are zero.
@@ -135,6 +159,9 @@ impl Space {
     /// Calls `visit(number, value)` for the functions of the element that holds a place, in a fixed order.
     #[inline]
     pub fn for_each_function(&self, place: Place, mut visit: impl FnMut(usize, f64)) {
+        if let Some(immersed) = &self.immersed {
+            return immersed.for_each_function(place.parameter, visit);
+        }
         let patch = &self.patches[place.patch];
         let first = patch.bases[0].at(place.parameter[0]);
         let second = patch.bases[1].at(place.parameter[1]);
@@ -152,6 +179,9 @@ impl Space {
 
     /// The same for all places within one element.
     pub fn element_of(&self, Place { patch, parameter }: Place) -> (usize, usize) {
+        if let Some(immersed) = &self.immersed {
+            return (patch, immersed.piece_at(parameter));
+        }
         let own = &self.patches[patch];
         (patch, flat_index(own.shape, [0, 1, 2].map(|d| own.bases[d].first_at(parameter[d]))))
     }
@@ -205,8 +235,11 @@ impl Space {
         places.par_iter().with_min_len(2_000).map(value).collect()
     }
 
-    /// The image of each function's Greville point.
+    /// The image of each function's Greville point, or on a CAD part its centre of mass.
     pub fn anchors(&self) -> Vec<Point> {
+        if let Some(immersed) = &self.immersed {
+            return immersed.centres.clone();
+        }
         let mut anchors = vec![[0.0; 3]; self.count];
         for (patch, map) in self.patches.iter().zip(self.geometry.patches()) {
             let axes = patch.bases.each_ref().map(Basis::greville);
@@ -217,13 +250,15 @@ impl Space {
         anchors
     }
 
-    /// The Greville points of every patch.
+    /// The Greville points of every patch, or a point of each piece of a CAD part.
     pub fn greville_places(&self) -> impl Iterator<Item = Place> {
-        self.patches.iter().enumerate().flat_map(|(patch, own)| {
+        let of_pieces =
+            self.immersed.iter().flat_map(Immersed::samples).map(|parameter| Place { patch: 0, parameter });
+        of_pieces.chain(self.patches.iter().enumerate().flat_map(|(patch, own)| {
             let axes = own.bases.each_ref().map(Basis::greville);
             indices(&whole(own.shape))
                 .map(move |index| Place { patch, parameter: [0, 1, 2].map(|d| axes[d][index[d]]) })
-        })
+        }))
     }
 
     /// The functions next to a free one, diagonally too, in every patch that holds it.
@@ -241,6 +276,9 @@ impl Space {
             }
         }
         move |number| {
+            if let Some(immersed) = &self.immersed {
+                return immersed.neighbours(number);
+            }
             let mut found = Vec::new();
             for &(patch, flat) in
                 [&home[number]].into_iter().chain(further.get(&number).into_iter().flatten())

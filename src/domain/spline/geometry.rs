@@ -1,9 +1,12 @@
 //! A part: checked patches, how they are joined, and where a point lies in them.
 
+use std::sync::Arc;
+
 use super::locate::{CellTree, descend};
 use super::plane::Plane;
 use super::topology::Topology;
 use super::{Cell, Interface, Jet, Patch, PatchData, Place, Side, folds};
+use crate::domain::solid::Solid;
 use crate::linalg::gauss::GaussRule;
 use crate::linalg::point::{self, Point};
 
@@ -19,7 +22,7 @@ pub struct GeometryError {
 }
 
 impl GeometryError {
-    fn whole(message: String) -> Self {
+    pub(super) fn whole(message: String) -> Self {
         Self { patch: None, field: "", message }
     }
 }
@@ -27,7 +30,7 @@ impl GeometryError {
 pub struct Geometry {
     patches: Vec<Patch>,
     /// The sign of det J in each patch.
-    handedness: Vec<f64>,
+    pub(super) handedness: Vec<f64>,
     /// The distance within which points of each patch are one.
     tolerances: Vec<f64>,
     topology: Topology,
@@ -35,6 +38,10 @@ pub struct Geometry {
     plane: Option<Plane>,
     /// The diagonal of the bounding box.
     size: f64,
+    /// A CAD part, which trims the one patch.
+    pub(super) solid: Option<Arc<Solid>>,
+    /// The patches that the solid was made of, if it was.
+    pub(super) faceted_from: Option<Arc<Geometry>>,
 }
 
 impl Geometry {
@@ -128,7 +135,17 @@ impl Geometry {
             patches.push(patch);
         }
         let (topology, cells) = (Topology::new(&patches, &tolerances), CellTree::new(&patches));
-        Ok(Self { patches, handedness, tolerances, topology, cells, plane, size })
+        Ok(Self {
+            patches,
+            handedness,
+            tolerances,
+            topology,
+            cells,
+            plane,
+            size,
+            solid: None,
+            faceted_from: None,
+        })
     }
 
     pub fn dimension(&self) -> usize {
@@ -148,7 +165,7 @@ impl Geometry {
     }
 
     pub fn outer_sides(&self) -> &[Side] {
-        &self.topology.outer
+        if self.solid.is_some() { &[] } else { &self.topology.outer }
     }
 
     /// The diagonal of the box around the control points.
@@ -162,7 +179,7 @@ impl Geometry {
 
     /// A user's point in the part's coordinates. Off the plane of a 2D part, the third is not zero.
     pub fn point(&self, coordinates: &[f64]) -> Point {
-        match &self.plane {
+        match &self.with_sides().unwrap_or(self).plane {
             Some(plane) if coordinates.len() == 3 => plane.coordinates(point::padded(coordinates)),
             _ => point::padded(coordinates),
         }
@@ -202,13 +219,17 @@ impl Geometry {
 
     /// A point that is this close to the part is on it.
     pub fn slack(&self) -> f64 {
-        2.0 * ROUNDING * self.size
+        self.solid.as_ref().map_or(2.0 * ROUNDING * self.size, |solid| solid.slack)
     }
 
     /// Where a point lies, if it is in the part or on a side up to rounding. A nearby `hint` saves the search.
     pub fn locate(&self, target: Point, hint: Option<Place>) -> Option<Place> {
         if !target.iter().all(|x| x.abs() < 1e11 * self.size) {
             return None;
+        }
+        if let Some(solid) = &self.solid {
+            let (place, distance) = self.nearest_in(solid, target, &[]);
+            return (distance <= solid.slack).then_some(place);
         }
         let hinted = hint.map(|hint| self.descend(&Cell::whole(hint.patch), hint.parameter, target));
         let found = hinted.filter(|(_, distance)| *distance <= 1e-9 * self.size);
@@ -217,6 +238,9 @@ impl Geometry {
 
     /// The place nearest to a finite point, and its distance: on one of `sides`, or anywhere if there are none.
     pub fn nearest(&self, target: Point, sides: &[Side]) -> (Place, f64) {
+        if let Some(solid) = &self.solid {
+            return self.nearest_in(solid, target, sides);
+        }
         let mut best = (Place { patch: 0, parameter: [0.5; 3] }, f64::INFINITY);
         let mut searches = 0;
         for (cell, bound) in self.cells.by_distance(target) {
@@ -237,6 +261,9 @@ impl Geometry {
 
     /// The area or the volume.
     pub fn measure(&self) -> f64 {
+        if let Some(solid) = &self.solid {
+            return solid.measure;
+        }
         let mut sum = 0.0;
         for patch in &self.patches {
             let ends = patch.cell_ends();
@@ -251,6 +278,10 @@ impl Geometry {
 
     /// The least and the largest value of direction · x over the part.
     pub fn extent(&self, direction: Point) -> [f64; 2] {
+        if let Some(solid) = &self.solid {
+            return point::bounds(solid.corners().map(|corner| [point::dot(direction, corner); 3]))
+                .map(|[end, ..]| end + 0.0);
+        }
         let least = |sign: f64| {
             let height = |jet: &Jet| sign * point::dot(direction, jet.position);
             let in_patch = |patch: &Patch| {
@@ -268,6 +299,9 @@ impl Geometry {
     /// Refuses patches that touch or overlap without being joined, which would act as a hidden insulating
     /// wall. Returns the doubtful points that a user should hear of, each with a warning code.
     pub fn contacts(&self) -> Result<Vec<(&'static str, String)>, GeometryError> {
+        if let Some(solid) = &self.solid {
+            return Ok(solid.remarks.clone());
+        }
         let mut notes: Vec<_> =
             self.plane.iter().filter_map(Plane::note).map(|note| ("coordinates_changed", note)).collect();
         for interface in self.interfaces() {

@@ -15,6 +15,7 @@ pub mod samples;
 #[cfg(test)]
 mod tests;
 mod topology;
+mod trimmed;
 
 pub use basis::{Basis, BasisValues, HIGHEST_DEGREE};
 pub use data::PatchData;

@@ -16,6 +16,11 @@ pub struct Side {
 }
 
 impl Side {
+    /// A CAD part has no sides. This stands for the zone of its boundary on which a rule holds.
+    pub fn zone(rule: usize) -> Self {
+        Self { patch: rule, direction: 0, upper: false }
+    }
+
     /// The two directions that run along the side, rising.
     pub fn along(self) -> [usize; 2] {
         [[1, 2], [0, 2], [0, 1]][self.direction]

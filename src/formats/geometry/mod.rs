@@ -10,13 +10,11 @@ mod geopdes;
 mod gismo;
 mod patch;
 mod trim;
-mod xml;
 
 use super::error::{Note, Result, invalid};
-use super::foreign::{self, GEOMETRY_FORMATS};
-use super::limits::{Budget, ReadLimits};
-use super::source::Source;
-use super::text;
+use super::foreign::GEOMETRY_FORMATS;
+use super::limits::ReadLimits;
+use super::{text, xml};
 use crate::domain::PatchData;
 
 /// The patches of a geometry file.
@@ -28,14 +26,8 @@ pub struct GeometryFile {
     pub notes: Vec<Note>,
 }
 
-/// Reads a geometry file, whose format is told from its content.
-pub fn read_geometry(bytes: &[u8], limits: &ReadLimits) -> Result<GeometryFile> {
-    let bytes = Source::of(bytes).without_gzip(&mut Budget::new(limits))?.into_bytes()?;
-    // A comment may mention another format, so foreign files are looked for only after a failure.
-    read_text(&bytes, limits).map_err(|error| foreign::refuse_as_geometry(&bytes).unwrap_or(error))
-}
-
-fn read_text(bytes: &[u8], limits: &ReadLimits) -> Result<GeometryFile> {
+/// The format is told from the content.
+pub fn read(bytes: &[u8], limits: &ReadLimits) -> Result<GeometryFile> {
     let unknown = || invalid!("this is not a geometry file in a known format; upload {GEOMETRY_FORMATS}");
     let text = text::decode(bytes).ok_or_else(unknown)?;
     let mut content = text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));

@@ -20,7 +20,8 @@ use super::error::{Note, Result, contained};
 use super::limits::{Budget, ReadLimits};
 use super::source::Source;
 use super::{foreign, npy};
-use archive::{Tar, Zip};
+use archive::Tar;
+pub(super) use archive::Zip;
 
 /// Reads an observation file, whose format is told from its content.
 pub fn read_observation(bytes: &[u8], options: &ReadOptions, limits: &ReadLimits) -> Result<ObservationFile> {

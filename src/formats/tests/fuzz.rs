@@ -9,7 +9,7 @@ use tiff::encoder::Compression;
 use tiff::encoder::colortype::{Gray16, Gray32Float};
 
 use super::samples::*;
-use super::samples::{flir, hdf5, mat, tiff_file};
+use super::samples::{cad, flir, hdf5, mat, tiff_file};
 use super::*;
 
 const SPLINTERS: &[&str] = &[
@@ -123,6 +123,41 @@ fn geometry() {
             assert!(patch.control_points.iter().flatten().all(|x| x.is_finite()));
         }
     });
+}
+
+/// Whatever is taken for a solid must have an inside.
+fn check_cad(bytes: &[u8]) {
+    let Ok(PartFile::Cad(file)) = read_part(bytes, &LIMITS) else { return };
+    let solid = match file.content {
+        Content::Triangles(triangles) => crate::domain::Solid::of_triangles(&triangles),
+        Content::Outline(loops) => crate::domain::Solid::of_outline(&loops, None),
+        Content::Exact(_) => return assert!(file.unit.is_some() || file.format == "step"),
+    };
+    assert!(solid.is_err() || solid.is_ok_and(|solid| solid.measure > 0.0 && solid.measure.is_finite()));
+}
+
+#[test]
+fn cad_files() {
+    let slot = cad::dxf(cad::HOLE, cad::SLOT);
+    let fitted = cad::dxf("", "0 SPLINE 70 1 11 0 21 0 11 1 21 0 11 1 21 1 0 ELLIPSE 10 5 11 1 40 0.5");
+    let binary = [
+        cad::binary_dxf(&slot),
+        cad::ply("ascii"),
+        cad::ply("binary_big_endian"),
+        crate::domain::shapes::binary_stl(&cad::triangles()),
+    ];
+    let texts = [
+        cad::text_stl(&cad::triangles()),
+        cad::obj(),
+        slot,
+        cad::dxf("", cad::QUARTER),
+        fitted,
+        cad::STEP.into(),
+        cad::iges(),
+    ];
+    for_each_mutant(&binary, |bytes, _| check_cad(bytes));
+    for_each_mutant(&texts.map(Vec::from), |bytes, _| check_cad(bytes));
+    for_each_mutant(&[cad::MODEL.into()], |model, _| check_cad(&cad::three_mf(model)));
 }
 
 #[test]

@@ -107,7 +107,7 @@ fn refusals_name_their_cause() {
         (format!("{:72}S      1\n", "part"), "IGES"),
         ("solid a\n facet normal 0 0 1".into(), "STL"),
         ("$MeshFormat\n4.1 0 8".into(), "Gmsh"),
-        ("v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3".into(), "OBJ"),
+        ("v 0 0 0\nv 1 0 0\nv 0 1 0".into(), "OBJ file holds no faces"),
         (String::new(), "empty"),
     ];
     for (file, words) in cases {

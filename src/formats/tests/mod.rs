@@ -3,6 +3,7 @@
 mod archives;
 mod arrays;
 mod binary;
+mod cad;
 mod flir;
 mod fuzz;
 mod geometry;
@@ -20,6 +21,14 @@ use super::*;
 
 const LIMITS: ReadLimits =
     ReadLimits { max_patches: 50, max_readings: 10_000, max_nesting: 16, max_decompressed_bytes: 1 << 20 };
+
+/// Any CAD file counts as an error here.
+fn read_geometry(bytes: &[u8], limits: &ReadLimits) -> Result<super::geometry::GeometryFile> {
+    match read_part(bytes, limits)? {
+        PartFile::Splines(file) => Ok(file),
+        PartFile::Cad(file) => Err(FormatError::Invalid(format!("read as {}", file.format))),
+    }
+}
 
 const POINTS: Choice = Choice {
     dimension: None,

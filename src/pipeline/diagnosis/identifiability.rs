@@ -30,7 +30,7 @@ pub fn loose_sources(
     let is_one_view = problem.geometry.dimension() == 3
         && model.frames == 1
         && model.heating == Heating::Instant
-        && search.region.is_empty()
+        && !search.region.is_on_the_boundary
         && !sources.is_empty();
     if let Some(normal) = is_one_view.then(|| common_plane(view)).flatten() {
         let [low, high] = problem.geometry.extent(normal);

@@ -15,6 +15,19 @@ use crate::spec::meshing::REFINEMENT;
 /// Each refinement doubles the work in 2D and triples it in 3D.
 const MOST_REFINEMENTS: usize = 3;
 
+/// In units of the noise. A smaller error of the mesh may shift a source, but cannot pass for one or hide one.
+const SLIGHT: f64 = 2.0;
+
+/// At a CAD solid's inner corners the error falls so slowly that every mesh would be refined. One whose sparse factor
+/// has more than these entries is fitted on only if the error is above this share of the peak; else the user is told.
+const QUICK_FACTOR: f64 = 4e6;
+const GROSS: f64 = 0.1;
+
+pub struct Refinement {
+    pub stage: Stage,
+    pub is_slight: bool,
+}
+
 /// The next mesh, if a finer one changes the prediction by enough to matter. Warns if the mesh must stay too coarse.
 pub fn finer_stage(
     job: Job<'_>,
@@ -23,7 +36,7 @@ pub fn finer_stage(
     fitted: &Fitted,
     refinements: usize,
     log: &mut Log<'_>,
-) -> Result<Option<Stage>, Failure> {
+) -> Result<Option<Refinement>, Failure> {
     /// In units of the noise: a given mesh with this expected error is not checked, and one with the second is warned of.
     const PLAINLY_FINE: f64 = 0.01;
     const TOO_COARSE: f64 = 1.0;
@@ -54,8 +67,11 @@ pub fn finer_stage(
     }
     let finer = stage.remeshed(job, stage.element_length / REFINEMENT)?;
     let (largest, is_negligible) = mesh_error(job, observed, &finer, fitted)?;
-    if !is_negligible && !is_given && refinements < MOST_REFINEMENTS {
-        return Ok(Some(finer));
+    let is_too_costly = problem.geometry.dimension() == 3
+        && finer.meshed.mesh.factor_entries().is_some_and(|entries| entries > QUICK_FACTOR)
+        && largest < GROSS * observed.signal().0;
+    if !is_negligible && !is_too_costly && !is_given && refinements < MOST_REFINEMENTS {
+        return Ok(Some(Refinement { stage: finer, is_slight: largest < SLIGHT }));
     }
     if largest > TOO_COARSE {
         log.warn("under_resolved", diagnosis::mesh_error(&stage.meshed.mesh, largest));

@@ -27,7 +27,7 @@ pub fn fit(
     log: &mut Log<'_>,
 ) -> Result<Fitted, Failure> {
     let set_up_for = stage.finest_detail(job);
-    let mut fitted = revised(job, observed, stage, &seeds.sources, log)?;
+    let mut fitted = revised(job, observed, stage, &seeds.sources, Change::Evidence, log)?;
     if (stage.finest_detail(job) / set_up_for).ln().abs() > OTHER_SCALE.ln()
         && (fitted.is_mismatch || !stage.is_closed_form)
     {
@@ -38,15 +38,22 @@ pub fn fit(
             observed,
         )?;
         *seeds = seeds::search(job, observed, stage, log)?;
-        fitted = revised(job, observed, stage, &seeds.sources, log)?;
+        fitted = revised(job, observed, stage, &seeds.sources, Change::Evidence, log)?;
     }
     for refinements in 0.. {
         let Some(finer) = finer_stage(job, observed, stage, &fitted, refinements, log)? else { break };
         log.phase(Phase::Refining)?;
         log.applications += stage.meshed.propagation.evolution.applications();
-        *stage = finer;
-        *seeds = seeds::search(job, observed, stage, log)?;
-        fitted = revised(job, observed, stage, &fitted.sources, log)?;
+        let coarse = std::mem::replace(stage, finer.stage).meshed.space().clone();
+        // On a CAD part a search costs too much to be repeated for a slight change.
+        let change = if finer.is_slight && !fitted.is_mismatch && job.problem.geometry.solid().is_some() {
+            seeds.carry_over(&coarse, stage);
+            Change::Weights
+        } else {
+            *seeds = seeds::search(job, observed, stage, log)?;
+            Change::Evidence
+        };
+        fitted = revised(job, observed, stage, &fitted.sources, change, log)?;
     }
     Ok(fitted)
 }
@@ -56,10 +63,11 @@ fn revised(
     observed: &mut Observed<'_>,
     stage: &mut Stage,
     seeds: &[Source],
+    first_change: Change,
     log: &mut Log<'_>,
 ) -> Result<Fitted, Failure> {
     log.phase(Phase::Fitting)?;
-    let mut fitted = round(job, observed, stage, seeds, Change::Evidence, log)?;
+    let mut fitted = round(job, observed, stage, seeds, first_change, log)?;
     for _ in 0..MOST_REVISIONS {
         let mut change = observed.revise(job, &stage.constants, &fitted.predicted, &fitted.rise);
         let timings: Vec<Timing> = fitted.sources.iter().map(|source| source.timing).collect();

@@ -2,10 +2,12 @@
 
 use faer::Mat;
 use ndarray::Array2;
+use rayon::prelude::*;
 
 use super::Job;
 use super::observed::{Observed, courses};
 use super::stage::{Stage, is_prescribed};
+use crate::discretize::Space;
 use crate::domain::Place;
 use crate::linalg::vector;
 use crate::observe::{Cells, Frame, Slices, TimeBasis, Whitened};
@@ -27,6 +29,18 @@ const ONE_PEAK: f64 = 0.8;
 pub struct Seeds {
     pub sources: Vec<Source>,
     pub estimate: Estimate,
+}
+
+impl Seeds {
+    /// Moves the estimate's fields to a new stage's space. Their values become its coefficients, which keeps their sign.
+    pub fn carry_over(&mut self, old: &Space, stage: &Stage) {
+        let centres = &stage.meshed.propagation.evolution.anchors;
+        let places: Vec<_> =
+            centres.par_iter().map(|&centre| Some(old.geometry.nearest(centre, &[]).0)).collect();
+        for field in [&mut self.estimate.u, &mut self.estimate.variances] {
+            *field = old.values(&places, field);
+        }
+    }
 }
 
 pub fn search(

@@ -9,6 +9,7 @@ fn each_example_finds_the_sources_that_it_was_made_from() {
         ("plate", vec![]),
         ("ring", vec![]),
         ("chips", vec!["points_outside"]),
+        ("sink", vec![]),
         ("tumour", vec!["points_outside"]),
     ] {
         let truth: Value = serde_json::from_slice(&read(format!("truth/{name}.json")).unwrap()).unwrap();

@@ -1,5 +1,6 @@
 //! Whole jobs, from a spec to the result, against closed forms.
 
+mod cad;
 mod cameras;
 mod coefficients;
 mod examples;

@@ -3,8 +3,10 @@
 use super::Context;
 use super::geometry::outer_sides;
 use super::unknowns::Reader;
+use super::within::{EVERYWHERE, bounds, whole_sides};
+use crate::domain::polygon::clamped;
 use crate::domain::{Cuboid, Geometry, Side};
-use crate::model::{Constant, Equation, Field};
+use crate::model::{Constant, Equation, Field, Zone};
 use crate::spec::{BoundaryKind, BoundaryRule, Refusal};
 
 #[derive(Default)]
@@ -14,6 +16,39 @@ pub(super) struct Boundary {
     pub open_sides: Vec<Side>,
     /// Each rule's Robin coefficient, or 0.
     pub cooling: Vec<f64>,
+}
+
+/// Where a rule holds, and where it takes the place of all earlier ones.
+struct Reach {
+    sides: Vec<Side>,
+    overruled: Vec<Side>,
+}
+
+/// On a CAD part, this adds the rule's zone to the equation.
+fn reach(
+    rule: &BoundaryRule,
+    position: usize,
+    geometry: &Geometry,
+    equation: &mut Equation,
+) -> Result<Reach, Refusal> {
+    let pointer = format!("/model/boundary/{position}");
+    let named = outer_sides(geometry, rule.sides.as_deref(), rule.patch, &pointer)?;
+    let within = bounds(rule.within.as_deref(), geometry.dimension(), &pointer)?;
+    let Some(solid) = geometry.solid() else {
+        let sides = whole_sides(geometry, named, within);
+        return Ok(Reach { overruled: sides.clone(), sides });
+    };
+    let patches = geometry.faceted_from().filter(|_| rule.sides.is_some() || rule.patch.is_some());
+    let zone =
+        Zone { within: within.unwrap_or(EVERYWHERE), sides: patches.map(|patches| (patches.clone(), named)) };
+    let has_boundary = solid.boundary_points(zone.within).any(|position| zone.takes_side_at(position));
+    let covers = |earlier: &Zone| {
+        zone.sides.is_none() && earlier.within.iter().all(|&corner| clamped(corner, zone.within) == corner)
+    };
+    let overruled =
+        (0..position).filter(|&earlier| covers(&equation.zones[earlier])).map(Side::zone).collect();
+    equation.zones.push(zone);
+    Ok(Reach { sides: has_boundary.then_some(Side::zone(position)).into_iter().collect(), overruled })
 }
 
 /// Puts the rules into the equation. Later ones win.
@@ -27,16 +62,20 @@ pub(super) fn check(
     let mut boundary = Boundary { cooling: vec![0.0; rules.len()], ..Boundary::default() };
     for (position, rule) in rules.iter().enumerate() {
         let pointer = format!("/model/boundary/{position}");
-        let sides = outer_sides(geometry, rule.sides.as_deref(), rule.patch, &pointer)?;
+        let Reach { sides, overruled } = reach(rule, position, geometry, equation)?;
         if sides.is_empty() {
-            let reason =
-                "it names only sides that are joined to others or collapsed, and rules apply to outer sides";
+            let reason = match rule.within {
+                Some(_) => "none of its boundary lies inside `within`",
+                None => {
+                    "it names only sides that are joined to others or collapsed, and rules apply to outer sides"
+                }
+            };
             context.ignore(&format!("model.boundary[{position}]"), reason);
         }
-        boundary.rules.retain(|(side, _)| !sides.contains(side));
-        boundary.open_sides.retain(|side| !sides.contains(side));
-        equation.robin.retain(|(side, _)| !sides.contains(side));
-        equation.dirichlet.retain(|(side, _)| !sides.contains(side));
+        boundary.rules.retain(|(side, _)| !overruled.contains(side));
+        boundary.open_sides.retain(|side| !overruled.contains(side));
+        equation.robin.retain(|(side, _)| !overruled.contains(side));
+        equation.dirichlet.retain(|(side, _)| !overruled.contains(side));
         boundary.rules.extend(sides.iter().map(|&side| (side, position)));
         let refusal = |field: &str, detail: &str| Err(Refusal::spec(format!("{pointer}/{field}"), detail));
         match (rule.kind, &rule.value, &rule.coefficient) {

@@ -14,7 +14,7 @@ pub(super) fn check(
     geometry: &Geometry,
     context: &mut Context<'_>,
 ) -> Result<Meshing, Refusal> {
-    let degree = spec.degree.unwrap_or(if spec.size.is_some() { 2 } else { 3 });
+    let degree = spec.degree.unwrap_or_else(|| usual_degree(spec, geometry));
     let highest = context.limits.max_degree.min(HIGHEST_DEGREE);
     if degree > highest {
         return Err(Refusal::limit(
@@ -40,6 +40,17 @@ pub(super) fn check(
     let tolerance = spec.tolerance.unwrap_or(1e-6);
     context.settings["discretization"] = json!({"degree": degree, "size": spec.size, "element_size": spec.element_size, "tolerance": tolerance});
     Ok(Meshing { degree, given, tolerance })
+}
+
+/// The inner corners of a solid from CAD hold any degree to the same order, and there short quadratic elements give
+/// the accuracy of cubic ones for a third of the work.
+fn usual_degree(spec: &DiscretizationSpec, geometry: &Geometry) -> usize {
+    /// A solid that fills more of its box than this is a plain block.
+    const FILLED: f64 = 0.999;
+    let is_intricate = geometry.solid().is_some_and(|solid| {
+        solid.dimension == 3 && solid.measure < FILLED * solid.frame.lengths.iter().product::<f64>()
+    });
+    if spec.size.is_some() || (is_intricate && spec.element_size.is_none()) { 2 } else { 3 }
 }
 
 /// Checks the limits on the given mesh or the coarsest automatic one, and that arrays of coefficients fit it.

@@ -1,25 +1,45 @@
-//! The part: from `patches`, a `box`, or an uploaded file.
+//! The part: from `patches`, a `box`, an `outline`, or an uploaded file.
 
 use serde_json::json;
 
 use super::Context;
+use super::cad::{self, Shaping};
 use crate::domain::{Geometry, GeometryError, PatchData, Side};
-use crate::formats::read_geometry;
+use crate::formats::{PartFile, Unit, read_part};
 use crate::report::Warning;
 use crate::spec::{GeometrySpec, SideName};
 use crate::spec::{Limits, Refusal};
 
-/// The geometry of a file, its format, and what its reader noted.
-pub fn uploaded_geometry(
-    file: &[u8],
-    scale: f64,
-    limits: &Limits,
-) -> Result<(Geometry, &'static str, Vec<Warning>), Refusal> {
-    let file =
-        read_geometry(file, &limits.for_files()).map_err(|error| Refusal::unreadable("geometry", error))?;
-    check_limits(&file.patches, "/geometry", limits)?;
-    let geometry = Geometry::new(&file.patches, scale).map_err(in_file)?;
-    Ok((geometry, file.format, file.notes.into_iter().map(Warning::from).collect()))
+/// The geometry of a file, and what its reader noted.
+pub struct Uploaded {
+    pub geometry: Geometry,
+    pub format: &'static str,
+    pub unit: Option<Unit>,
+    pub warnings: Vec<Warning>,
+}
+
+pub fn uploaded_geometry(file: &[u8], shaping: Shaping, limits: &Limits) -> Result<Uploaded, Refusal> {
+    match read_part(file, &limits.for_files()).map_err(|error| Refusal::unreadable("geometry", error))? {
+        PartFile::Splines(file) => {
+            check_limits(&file.patches, "/geometry", limits)?;
+            let geometry = Geometry::new(&file.patches, shaping.scale).map_err(in_file)?;
+            Ok(Uploaded {
+                geometry,
+                format: file.format,
+                unit: None,
+                warnings: file.notes.into_iter().map(Warning::from).collect(),
+            })
+        }
+        PartFile::Cad(mut file) => {
+            let warnings = file.notes.drain(..).map(Warning::from).collect();
+            Ok(Uploaded {
+                format: file.format,
+                unit: file.unit,
+                warnings,
+                geometry: cad::of_file(file, shaping, limits)?,
+            })
+        }
+    }
 }
 
 fn in_file(error: GeometryError) -> Refusal {
@@ -49,40 +69,53 @@ fn check_limits(patches: &[PatchData], pointer: &str, limits: &Limits) -> Result
     }
 }
 
-/// The geometry, unless the job names none.
-pub(super) fn given(spec: &GeometrySpec, context: &mut Context<'_>) -> Result<Option<Geometry>, Refusal> {
+/// The geometry, unless the job names none. It takes the spec's `thickness` if it has used it.
+pub(super) fn given(spec: &mut GeometrySpec, context: &mut Context<'_>) -> Result<Option<Geometry>, Refusal> {
     let scale = spec.scale.unwrap_or(1.0);
-    let (geometry, echo, blame): (_, _, fn(GeometryError) -> Refusal) =
-        match (&spec.patches, &spec.lengths, &context.inputs.geometry) {
-            (Some(patches), None, None) => {
-                check_limits(patches, "/geometry/patches", context.limits)?;
-                (Geometry::new(patches, scale).map_err(in_spec)?, json!({"patches": patches.len()}), in_spec)
-            }
-            (None, Some(lengths), None) => {
-                let geometry = Geometry::new(&[Geometry::cuboid(lengths)], scale)
-                    .map_err(|error| Refusal::spec("/geometry/box", error.message))?;
-                (geometry, json!({"box": lengths}), in_spec)
-            }
-            (None, None, Some(file)) => {
-                let (geometry, format, warnings) = uploaded_geometry(file, scale, context.limits)?;
-                context.warnings.extend(warnings);
-                let echo = json!({"format": format, "patches": geometry.patches().len()});
-                (geometry, echo, in_file)
-            }
-            (None, None, None) if spec.scale.is_some() => {
-                return Err(Refusal::spec("/geometry/scale", "there is no geometry to scale"));
-            }
-            (None, None, None) => return Ok(None),
-            _ => {
-                return Err(Refusal::spec(
-                    "/geometry",
-                    "give only one of `patches`, `box` and an uploaded geometry",
-                ));
-            }
-        };
+    let shaping = Shaping { scale, thickness: spec.thickness };
+    let (geometry, echo, blame): (_, _, fn(GeometryError) -> Refusal) = match (
+        &spec.patches,
+        &spec.lengths,
+        &spec.outline,
+        &context.inputs.geometry,
+    ) {
+        (Some(patches), None, None, None) => {
+            check_limits(patches, "/geometry/patches", context.limits)?;
+            (Geometry::new(patches, scale).map_err(in_spec)?, json!({"patches": patches.len()}), in_spec)
+        }
+        (None, Some(lengths), None, None) => {
+            let geometry = Geometry::new(&[Geometry::cuboid(lengths)], scale)
+                .map_err(|error| Refusal::spec("/geometry/box", error.message))?;
+            (geometry, json!({"box": lengths}), in_spec)
+        }
+        (None, None, Some(outline), None) => {
+            (cad::of_outline(outline, shaping)?, json!({"outline": outline.len()}), in_spec)
+        }
+        (None, None, None, Some(file)) => {
+            let Uploaded { geometry, format, unit, warnings } =
+                uploaded_geometry(file, shaping, context.limits)?;
+            context.warnings.extend(warnings);
+            context.unit = unit;
+            let echo = json!({"format": format, "patches": geometry.with_sides().map_or(0, |own| own.patches().len())});
+            (geometry, echo, in_file)
+        }
+        (None, None, None, None) if spec.scale.is_some() => {
+            return Err(Refusal::spec("/geometry/scale", "there is no geometry to scale"));
+        }
+        (None, None, None, None) => return Ok(None),
+        _ => {
+            return Err(Refusal::spec(
+                "/geometry",
+                "give only one of `patches`, `box`, `outline` and an uploaded geometry",
+            ));
+        }
+    };
     note_contacts(&geometry, context).map_err(blame)?;
     context.settings["geometry"] = echo;
     context.settings["geometry"]["scale"] = json!(scale);
+    if let Some(thickness) = spec.thickness.take_if(|_| geometry.solid().is_some()) {
+        context.settings["geometry"]["thickness"] = json!(thickness);
+    }
     Ok(Some(geometry))
 }
 
@@ -100,6 +133,15 @@ pub(super) fn outer_sides(
     patch: Option<usize>,
     pointer: &str,
 ) -> Result<Vec<Side>, Refusal> {
+    let Some(geometry) = geometry.with_sides() else {
+        let named = [("sides", names.is_some()), ("patch", patch.is_some())]
+            .into_iter()
+            .find(|(_, is_given)| *is_given);
+        let detail =
+            "a CAD part has no patches and no named sides; choose a piece of its boundary with `within`";
+        return named
+            .map_or(Ok(Vec::new()), |(field, _)| Err(Refusal::spec(format!("{pointer}/{field}"), detail)));
+    };
     let count = geometry.patches().len();
     if patch.is_some_and(|patch| patch >= count) {
         return Err(Refusal::spec(

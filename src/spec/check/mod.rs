@@ -1,6 +1,7 @@
 //! Turns what a user sent into a [`Problem`], and refuses whatever can be refused without solving it.
 
 mod boundary;
+mod cad;
 mod camera;
 mod discretization;
 mod frames;
@@ -10,18 +11,22 @@ mod image;
 mod model;
 mod observation;
 mod ranges;
+mod region;
 mod sites;
 mod task;
 mod unknowns;
 mod upload;
+mod within;
 
 use serde_json::json;
 
 use super::SolverSettings;
 use super::problem::{Problem, Sites, Task};
 use super::{Inputs, Kind, Limits, Refusal, Spec};
+use crate::formats::Unit;
 use crate::report::Warning;
-pub use geometry::uploaded_geometry;
+pub use cad::Shaping;
+pub use geometry::{Uploaded, uploaded_geometry};
 
 /// What each section's check reads, and where it leaves its warnings and the echo of its settings.
 struct Context<'a> {
@@ -30,6 +35,8 @@ struct Context<'a> {
     kind: Kind,
     warnings: Vec<Warning>,
     settings: serde_json::Value,
+    /// The one that the uploaded geometry names.
+    unit: Option<Unit>,
 }
 
 impl Context<'_> {
@@ -42,14 +49,15 @@ pub fn prepare(inputs: &Inputs, limits: &Limits) -> Result<Problem, Refusal> {
     let mut spec = Spec::parse(&inputs.spec)?;
     ranges::check(&spec)?;
     let settings = json!({"name": spec.name, "kind": spec.kind});
-    let mut context = Context { inputs, limits, kind: spec.kind, warnings: Vec::new(), settings };
+    let mut context = Context { inputs, limits, kind: spec.kind, warnings: Vec::new(), settings, unit: None };
     let solver = SolverSettings::new(
         &spec.solver.as_ref().filter(|_| spec.kind == Kind::Reconstruct).cloned().unwrap_or_default(),
     );
 
-    let given = geometry::given(&spec.geometry, &mut context)?;
-    let (geometry, measurement) =
+    let given = geometry::given(&mut spec.geometry, &mut context)?;
+    let (geometry, mut measurement) =
         observation::check(&mut spec.observation, given, &spec.geometry, &spec.model, &mut context)?;
+    let geometry = within::faceted_if_needed(&spec.model.boundary, geometry, &mut measurement)?;
     let times = spec.observation.times.take();
     let model = model::check(&spec.model, times, &geometry, &solver, &mut context)?;
     let meshing = discretization::check(&spec.discretization, &geometry, &mut context)?;
@@ -69,6 +77,7 @@ pub fn prepare(inputs: &Inputs, limits: &Limits) -> Result<Problem, Refusal> {
         warnings,
         settings,
     };
+    cad::check_method(&problem)?;
     check_coefficients(&problem)?;
     discretization::check_size(&problem)?;
     if let Task::Reconstruct(search) = &problem.task {

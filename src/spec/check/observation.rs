@@ -2,6 +2,7 @@
 
 use serde_json::json;
 
+use super::cad::unit_advice;
 use super::image::{check_count, grid};
 use super::ranges::{LARGEST, check_entries, is_moderate};
 use super::sites::{self, Placed};
@@ -192,15 +193,25 @@ fn check_usable(
                 "no pixel sees the part; a pixel is [column, row]",
             ));
         }
+        let advice = || {
+            let scale = context.settings["geometry"]["scale"].as_f64()?;
+            unit_advice(geometry, positions, scale, context.unit)
+        };
         if outside == places.len() {
-            return Err(Refusal::spec("/observation", format!("no reading lies on the part. {}", spans())));
+            let advice =
+                advice().unwrap_or_else(|| "No usual change of the unit would put them on it.".into());
+            return Err(Refusal::spec(
+                "/observation",
+                format!("no reading lies on the part. {}. {advice}", spans()),
+            ));
         }
         // A camera that looks at a part is expected to see the room too.
         if outside > 0 && !is_in_perspective {
             let message = format!(
-                "{outside} of {} places are not on the part, and were ignored. {} if that is unexpected.",
+                "{outside} of {} places are not on the part, and were ignored. {} if that is unexpected.{}",
                 places.len(),
-                spans()
+                spans(),
+                advice().map(|advice| format!(" {advice}")).unwrap_or_default()
             );
             context.warnings.push(Warning::new("points_outside", message));
         }

@@ -30,7 +30,7 @@ pub(super) fn place(
     if thickness.is_some() && (geometry.is_some() || grid.is_none()) {
         return Err(Refusal::spec(
             "/geometry/thickness",
-            "makes a slab under an image, so it needs an image and no other geometry",
+            "makes a slab under an image, so it needs an image and no other geometry, or else an outline or a DXF file",
         ));
     }
     let ways = [spec.coefficients.is_some(), spec.points.is_some(), grid.is_some(), spec.camera.is_some()];
@@ -61,7 +61,7 @@ pub(super) fn place(
     let missing = || {
         Refusal::spec(
             "/geometry",
-            "give `patches`, a `box` or an uploaded geometry; only an image with a `grid` or a `pixel_size` can do without",
+            "give `patches`, a `box`, an `outline` or an uploaded geometry; only an image with a `grid` or a `pixel_size` can do without",
         )
     };
     let geometry = geometry.ok_or_else(missing)?;

@@ -2,10 +2,9 @@
 
 use serde_json::json;
 
-use super::Context;
-use super::geometry::outer_sides;
 use super::ranges::{check_entries, is_moderate};
 use super::unknowns::checked;
+use super::{Context, region};
 use crate::domain::{Cuboid, Geometry};
 use crate::linalg::point::{self, Point};
 use crate::model::{Constant, Heating, Model};
@@ -55,17 +54,12 @@ pub(super) fn search(
         return Err(Refusal::spec("/prior/strategy", detail));
     }
 
-    let mut region = Vec::new();
-    if let Some(named) = &prior.region {
-        region = outer_sides(geometry, Some(&named.sides), named.patch, "/prior/region")?;
-        region.retain(|side| !model.equation.held_sides().contains(side) && !model.open_sides.contains(side));
-        if region.is_empty() {
-            return Err(Refusal::spec(
-                "/prior/region/sides",
-                "these sides are held at their value, open, joined or collapsed, so no source can lie on them",
-            ));
-        }
-    }
+    let region = prior
+        .region
+        .as_ref()
+        .map(|named| region::check(named, geometry, model))
+        .transpose()?
+        .unwrap_or_default();
     let echo = |model: Hypermodel, scale: Scale| json!({"r": model.r, "beta": model.beta, "scale": if let Scale::Fixed(scale) = scale { json!(scale) } else { json!("automatic") }});
     context.settings["prior"] = json!({
         "strategy": name,
@@ -79,7 +73,7 @@ pub(super) fn search(
     context.settings["solver"] = json!(solver);
     Ok(Search {
         prior: Prior { strategy, models: [first, second], scales: [first_scale, second_scale], nonnegative },
-        region,
+        region: region.into(),
         may_stretch: shape == ShapeChoice::Auto,
         solver,
     })

@@ -56,12 +56,18 @@ impl Plot<'_> {
 
     /// Shows buried sources: every layer of the solid is drawn, and the hottest wins, not the nearest.
     fn hottest_along_each_ray(&self, canvas: &mut Canvas, spots: &[Spot]) {
+        let heat = |node: usize| [spots[node][0], spots[node][1], f64::from(self.panel.values[node])];
+        // A CAD part has only its surface, front and back.
+        for corners in
+            self.scene.faces.iter().copied().flat_map(halves).filter(|_| self.scene.blocks.is_empty())
+        {
+            canvas.triangle(corners.map(heat), |weights| self.colour(corners, weights));
+        }
         let mut start = 0;
         for &shape in &self.scene.blocks {
             let layers = (0..3).flat_map(|d| (0..shape[d]).map(move |layer| (d, layer)));
             for corners in layers.flat_map(|(d, layer)| layer_faces(start, shape, d, layer)).flat_map(halves)
             {
-                let heat = |node: usize| [spots[node][0], spots[node][1], f64::from(self.panel.values[node])];
                 canvas.triangle(corners.map(heat), |weights| self.colour(corners, weights));
             }
             start += shape.iter().product::<usize>();

@@ -15,9 +15,10 @@ const DESCRIPTIONS = {
     const frames = shape.length === 3 ? `${shape[0]} frames` : "One frame";
     return `${frames} of ${shape.at(-1)} × ${shape.at(-2)} pixels, with ${range}.`;
   },
-  geometry({ format, dimension, patches, measure, bounds: [low, high] }) {
+  geometry({ format, dimension, patches, measure, unit, bounds: [low, high] }) {
     const size = high.map((end, axis) => rounded(end - low[axis])).join(" × ");
     const content = `${dimension === 2 ? "area" : "volume"} ${rounded(measure)}`;
+    if (patches === 0) return `A ${dimension}D part (${format}): ${size} ${unit ?? "in a unit that the file does not name"}, ${content}.`;
     return `A ${dimension}D part (${format}) of ${patches} patch${patches === 1 ? "" : "es"}: ${size}, ${content}.`;
   },
 };

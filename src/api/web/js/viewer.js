@@ -31,8 +31,8 @@ class Viewer {
       observer.disconnect();
       for (const { meshes } of this.panels) meshes.dispose();
     });
-    // A solid would hide its sources.
-    if (this.camera.isSolid && sources.length > 0) this.#cutAt(sources[0]);
+    // A solid would hide its sources. A CAD part has no inside to show, only its surface.
+    if (this.camera.isSolid && scene.blocks.length > 0 && sources.length > 0) this.#cutAt(sources[0]);
   }
 
   sliceThrough(source) {

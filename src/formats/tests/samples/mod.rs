@@ -1,5 +1,6 @@
 //! Small files of every format.
 
+pub mod cad;
 pub mod flir;
 pub mod hdf5;
 pub mod mat;

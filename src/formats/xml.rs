@@ -4,7 +4,7 @@ use crate::formats::error::{FormatError, Result, invalid};
 use crate::formats::limits::ReadLimits;
 use crate::formats::text::quoted;
 
-/// The parser compares each attribute with all those before it, and no G+Smo element has this many.
+/// The parser compares each attribute with all those before it, and no element of a geometry has this many.
 const MOST_ATTRIBUTES: usize = 256;
 
 /// Blanks out comments, declarations and an empty doctype, and keeps every line where it is.
@@ -36,7 +36,7 @@ pub fn tidy(text: &str, limits: &ReadLimits) -> Result<String> {
             limits.check_nesting(depth)?;
         }
         if !markup.starts_with("<!") && markup.matches('=').count() > MOST_ATTRIBUTES {
-            return Err(invalid!("an XML element has hundreds of attributes, so this is not a G+Smo file"));
+            return Err(invalid!("an XML element has hundreds of attributes, which no geometry file has"));
         }
         tidied += markup;
     }

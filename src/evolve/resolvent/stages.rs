@@ -1,0 +1,110 @@
+//! Chooses the shifts γ and the series g for the scheduled ages.
+
+use crate::evolve::series::{Series, Variable};
+use crate::linalg::NumericalError;
+use crate::model::{Schedule, Scheme};
+
+/// One shift serves ages up to this many times the youngest. Each further one takes another factorization.
+const WIDEST_SPAN: f64 = 100.0;
+/// The series is shortest when the age is about so many times the shift, without advection and with it.
+const AGE_OVER_SHIFT: [f64; 2] = [12.0, 18.0];
+/// With advection, a stage lasts at most so many times κ/|v|². Heat then drifts no further than it spreads.
+const LONGEST_DRIFT: f64 = 2.5;
+/// A shift that is known already serves if it is within these factors of the best one.
+const NEAR_ENOUGH: std::ops::Range<f64> = 0.5..1.7;
+
+/// Takes a load to some states. The next stage of a chain starts from the last of them.
+pub struct Stage {
+    pub shift: f64,
+    pub series: Vec<Series>,
+    /// A stage with one series may run several times in a row.
+    pub repeats: usize,
+}
+
+pub struct Planner {
+    pub scheme: Scheme,
+    /// The decay that K leaves out.
+    pub least_decay: f64,
+    pub finest: f64,
+}
+
+fn no_series() -> NumericalError {
+    NumericalError::NoConvergence("the series in time")
+}
+
+impl Planner {
+    /// Without advection, each chain is one stage.
+    pub fn diffusing(&self, mut ages: &[f64]) -> Result<Vec<Vec<Stage>>, NumericalError> {
+        let mut chains = Vec::new();
+        while let Some(&youngest) = ages.first() {
+            // The shifts that are needed share the ages evenly.
+            let ratio = ages[ages.len() - 1] / youngest;
+            let span = ratio.powf(1.0 / ratio.log(WIDEST_SPAN).ceil().max(1.0)) * (1.0 + 1e-9);
+            let own;
+            (own, ages) = ages.split_at(ages.partition_point(|age| *age <= span * youngest).max(1));
+            let shift = match (self.scheme, own) {
+                // One implicit step is one solve, and its series a constant.
+                (Scheme::ImplicitEuler(step), &[age]) if age < 1.5 * step => {
+                    step / (1.0 + step * self.least_decay.max(0.0))
+                }
+                _ => (youngest * own[own.len() - 1]).sqrt() / AGE_OVER_SHIFT[0],
+            };
+            let series = own.iter().map(|&age| {
+                let function = |rate: f64| {
+                    // The series' last node is at an infinite rate, where only the product has a limit.
+                    let rate = rate.min(1e15 / shift);
+                    (1.0 + shift * rate) * self.scheme.amplification(rate + self.least_decay, age)
+                };
+                Series::interpolating(
+                    function,
+                    Variable::Shifted { shift, largest: f64::INFINITY },
+                    self.finest,
+                )
+            });
+            chains.push(vec![Stage {
+                shift,
+                series: series.collect::<Option<_>>().ok_or_else(no_series)?,
+                repeats: 1,
+            }]);
+        }
+        Ok(chains)
+    }
+
+    /// Advection moves the spectrum off the real line, so the states follow from one another in short stages.
+    /// `rate` bounds |v|²/κ.
+    pub fn advecting(&self, ages: &[f64], rate: f64) -> Result<Vec<Stage>, NumericalError> {
+        let mut stages: Vec<Stage> = Vec::new();
+        for interval in (Schedule { scheme: self.scheme, times: ages.into() }).intervals() {
+            let repeats = match self.scheme.step() {
+                Some(step) => (interval / step).round().max(1.0),
+                None => (interval * rate / LONGEST_DRIFT).ceil().clamp(1.0, 1e6),
+            };
+            let duration = interval / repeats;
+            let (shift, series) = if self.scheme.step().is_some() {
+                let damping = 1.0 + duration * self.least_decay;
+                (
+                    duration / damping,
+                    Series { coefficients: vec![1.0 / damping], size: 1.0 / damping, is_real: false },
+                )
+            } else {
+                let best = duration / AGE_OVER_SHIFT[1];
+                let shift = stages
+                    .iter()
+                    .map(|stage| stage.shift)
+                    .find(|shift| NEAR_ENOUGH.contains(&(shift / best)))
+                    .unwrap_or(best);
+                let function = |rate| {
+                    (1.0 + shift * rate)
+                        * self.scheme.complex_amplification(rate + self.least_decay, duration)
+                };
+                (
+                    shift,
+                    Series::around_parabola(function, shift, rate, (300.0 * self.finest).max(1e-7))
+                        .ok_or_else(no_series)?,
+                )
+            };
+            stages.push(Stage { shift, series: vec![series], repeats: repeats as usize });
+        }
+        Ok(stages)
+    }
+}
