@@ -4,7 +4,7 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
 
-use crate::harness::Server;
+use crate::runner::Runner;
 use crate::shapes::{array, bar, ring, support};
 
 const NOISE: f64 = 0.1;
@@ -30,7 +30,7 @@ pub struct Case {
 
 impl Case {
     /// On the ring for two sizes, and on the bar for three. Noise-free data get amplitudes ten times as large.
-    pub async fn new(server: &Server, size: &[usize], time_steps: usize, is_noisy: bool) -> Self {
+    pub async fn new(runner: &Runner, size: &[usize], time_steps: usize, is_noisy: bool) -> Self {
         let mut spec = json!({
             "geometry": {"patches": [if size.len() == 2 { ring() } else { bar() }]},
             "discretization": {"degree": 2, "size": size, "tolerance": if is_noisy { 1e-6 } else { 1e-10 }},
@@ -47,7 +47,7 @@ impl Case {
             simulation["kind"] = json!("simulate");
             simulation["initial"] =
                 json!({"coefficients": (0..count).map(|i| u8::from(i == j)).collect::<Vec<_>>()});
-            let column = array(server, &server.run(&simulation).await, "final.npy").await;
+            let column = array(&runner.server, &runner.run(&simulation).await.id, "final.npy").await;
             columns.col_mut(k).copy_from(faer::ColRef::from_slice(&column));
             truth[j] = amplitudes[k];
         }

@@ -6,13 +6,19 @@ use axum::response::Response;
 use tracing::Instrument;
 
 use super::{App, download, problem};
-use crate::store::{JobId, Problem};
+use crate::store::{Code, JobId, Problem};
 use crate::views::View;
 
 pub async fn send(app: &Arc<App>, id: JobId, view: View) -> Result<Response, Problem> {
     let folder = app.store.result_folder(id);
     if let Some(kept) = download::stream(&folder, view.file_name()).await? {
         return Ok(kept);
+    }
+    if download::stream(&folder, View::NEEDS).await?.is_none() {
+        return Err(Problem::new(
+            Code::NotFound,
+            "the job has no coefficient files, so its fields cannot be drawn",
+        ));
     }
     let turn = app.renderer.clone().lock_owned().await;
     // Another request may have made it during the wait.

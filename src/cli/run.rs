@@ -65,6 +65,9 @@ pub async fn run(Arguments { files, limits }: Arguments) -> Result<(), Exit> {
 }
 
 async fn draw(parsers: &Parsers, order: &Order) -> Result<(), Problem> {
+    if !order.output.join(View::NEEDS).exists() {
+        return Ok(());
+    }
     for view in View::LISTED {
         let file = order.output.join(view.file_name());
         parsers.draw(view, order.inputs.clone(), order.output.clone(), file).await?;

@@ -6,6 +6,8 @@ pub mod fitted;
 mod immersed;
 mod support;
 
-pub use fitted::{AssemblyError, Mesh, PatchMatrices, Resolution, Space, assemble, boundary_values};
+pub use fitted::{
+    AssemblyError, Mesh, PatchMatrices, PatchSpace, Resolution, Space, assemble, boundary_values,
+};
 pub use immersed::{HIGHEST_IMMERSED_DEGREE, Immersed, Matrices};
 pub use support::Support;

@@ -7,7 +7,7 @@ use crate::fit::Fit;
 use crate::model::Unknown;
 use crate::report::Warning;
 use crate::report::{Estimates, Iteration, Observer, Phase, Progress};
-use crate::search::Step;
+use crate::search::{Step, TrainReport};
 
 /// Passes progress on, and keeps what a job gathers on the way to its result.
 pub(super) struct Log<'a> {
@@ -16,12 +16,14 @@ pub(super) struct Log<'a> {
     pub steps: usize,
     /// Applications of A on meshes that were left behind.
     pub applications: usize,
+    /// The work of all AMEn solves.
+    pub trains: Option<TrainReport>,
     pub warnings: Vec<Warning>,
 }
 
 impl<'a> Log<'a> {
     pub fn new(observer: &'a mut dyn Observer) -> Self {
-        Self { observer, steps: 0, applications: 0, warnings: Vec::new() }
+        Self { observer, steps: 0, applications: 0, trains: None, warnings: Vec::new() }
     }
 
     pub fn phase(&mut self, phase: Phase) -> Result<(), Failure> {
@@ -30,6 +32,8 @@ impl<'a> Log<'a> {
 
     pub fn step(&mut self, step: Step) -> ControlFlow<()> {
         self.steps += 1;
+        let trains = step.inner.trains.as_ref();
+        trains.into_iter().for_each(|trains| self.trains.get_or_insert_default().add(trains.clone()));
         let model = match (step.in_first_model, step.in_second_model) {
             (_, 0) => "first",
             (0, _) => "second",
@@ -44,7 +48,9 @@ impl<'a> Log<'a> {
             change: step.change,
             model: model.into(),
             in_first_model: step.in_first_model,
-            max_rank: step.inner.max_rank,
+            max_rank: trains.map(|trains| trains.max_rank),
+            sweeps: trains.map(|trains| trains.sweeps),
+            local_iterations: trains.map(|trains| trains.local_iterations),
         }))
     }
 

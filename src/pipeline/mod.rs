@@ -39,17 +39,15 @@ pub struct Outcome {
 pub fn run(problem: &Problem, observer: &mut dyn Observer) -> Result<Outcome, Failure> {
     let started = std::time::Instant::now();
     let mut log = log::Log::new(observer);
-    let answer = match (&problem.task, &problem.measurement.sites) {
+    let mut outcome = match (&problem.task, &problem.measurement.sites) {
         (Task::Simulate(initial), _) => simulate::simulate(problem, initial, &mut log)?,
         (Task::Reconstruct(search), Sites::Coefficients) => {
-            coefficients::reconstruct(problem, search, &mut log)?
+            output::outcome(problem, coefficients::reconstruct(problem, search, &mut log)?, &mut log)?
         }
         (Task::Reconstruct(search), Sites::Points(points)) => {
-            readings::reconstruct(problem, search, points, &mut log)?
+            output::outcome(problem, readings::reconstruct(problem, search, points, &mut log)?, &mut log)?
         }
     };
-    log.phase(Phase::Writing)?;
-    let mut outcome = output::outcome(problem, answer, log)?;
     outcome.result.work.seconds = started.elapsed().as_secs_f64();
     Ok(outcome)
 }

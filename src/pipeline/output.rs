@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use super::log::Log;
 use super::meshed::Meshed;
-use super::{Failure, Outcome, diagnosis, tables};
+use super::{Failure, Outcome, Phase, diagnosis, tables};
 use crate::discretize::Space;
 use crate::domain::Basis;
+use crate::evolve::Pencil;
 use crate::formats::write_npy;
 use crate::linalg::NumericalError;
 use crate::report::{Estimated, Fit, History, JobResult, Mesh, PatchMesh, Source, Work};
@@ -94,31 +95,28 @@ pub fn listed(forward: &Forward<'_>, source: &source::Source, dimension: usize) 
     })
 }
 
-pub fn outcome(problem: &Problem, mut answer: Answer, mut log: Log<'_>) -> Result<Outcome, Failure> {
+pub fn outcome(problem: &Problem, mut answer: Answer, log: &mut Log<'_>) -> Result<Outcome, Failure> {
+    log.phase(Phase::Writing)?;
     if !answer.is_finite() {
         return Err(NumericalError::NotFinite("the result").into());
     }
     answer.sources.sort_by(|a, b| b.heat.abs().total_cmp(&a.heat.abs()));
     let evolution = &answer.meshed.propagation.evolution;
-    diagnosis::discretization(&answer.meshed.mesh, &evolution.pencil, problem.meshing.tolerance, &mut log);
+    diagnosis::discretization(&answer.meshed.mesh, &evolution.pencil, problem.meshing.tolerance, log);
     let method =
         if let Task::Reconstruct(search) = &problem.task { search.solver.method } else { Method::Auto };
-    let work = Work {
-        method: method.name().into(),
-        operator_applications: log.applications + evolution.applications(),
-        closed_form: answer.is_closed_form,
-        ..Work::default()
-    };
-    let files = files(problem, &answer);
+    log.applications += evolution.applications();
+    let work = Work { closed_form: answer.is_closed_form, ..work(method, log) };
+    let files = files(problem, Some(&answer.fields), &answer.predicted, &answer.sources);
     let result = JobResult {
-        discretization: discretization(&answer),
+        discretization: discretization(&answer.fields.space, &evolution.pencil),
         settings: settings(problem, &answer),
         sources: answer.sources,
         estimates: answer.estimates,
         fit: answer.fit,
         histories: answer.histories,
         predicted_frames: answer.predicted.frames,
-        warnings: [problem.warnings.clone(), log.warnings].concat(),
+        warnings: [&problem.warnings[..], &log.warnings].concat(),
         converged: answer.converged,
         iterations: log.steps,
         work,
@@ -127,12 +125,39 @@ pub fn outcome(problem: &Problem, mut answer: Answer, mut log: Log<'_>) -> Resul
     Ok(Outcome { result, files })
 }
 
-fn files(problem: &Problem, answer: &Answer) -> Vec<(&'static str, Vec<u8>)> {
-    let Answer { fields, predicted, .. } = answer;
+pub fn work(method: Method, log: &Log<'_>) -> Work {
+    let trains = log.trains.as_ref();
+    let with_a_state = trains.filter(|trains| !trains.state_ranks.is_empty());
+    Work {
+        method: method.name().into(),
+        operator_applications: log.applications,
+        sweeps: trains.map(|trains| trains.sweeps),
+        local_iterations: trains.map(|trains| trains.local_iterations),
+        state_ranks: with_a_state.map(|trains| trains.state_ranks.clone()),
+        state_numbers: with_a_state.map(|trains| trains.state_numbers),
+        operator_numbers: trains.map(|trains| trains.operator_numbers),
+        ..Work::default()
+    }
+}
+
+fn coefficient_files(fields: &Fields) -> Vec<(&'static str, Vec<u8>)> {
     let coefficients = |values: &[f64]| {
         let listed = fields.space.listed(values);
         write_npy(&[listed.len()], &listed)
     };
+    let mut files = vec![("initial.npy", coefficients(&fields.initial))];
+    files.extend(fields.variances.as_ref().map(|variances| ("variance.npy", coefficients(variances))));
+    files.push(("final.npy", coefficients(&fields.last)));
+    files
+}
+
+/// A simulation that is too large for arrays has no `fields`.
+pub fn files(
+    problem: &Problem,
+    fields: Option<&Fields>,
+    predicted: &Predicted,
+    sources: &[Source],
+) -> Vec<(&'static str, Vec<u8>)> {
     let mut shape = if let Sites::Coefficients = problem.measurement.sites {
         vec![predicted.values.len()]
     } else {
@@ -141,21 +166,18 @@ fn files(problem: &Problem, answer: &Answer) -> Vec<(&'static str, Vec<u8>)> {
     if let Some(frames) = &predicted.frames {
         shape[0] = frames.len();
     }
-    let mut files = vec![("initial.npy", coefficients(&fields.initial))];
-    files.extend(fields.variances.as_ref().map(|variances| ("variance.npy", coefficients(variances))));
-    files.push(("final.npy", coefficients(&fields.last)));
+    let mut files = fields.map(coefficient_files).unwrap_or_default();
     files.push(("predicted.npy", write_npy(&shape, &predicted.values)));
-    files.push(("sources.csv", tables::sources(&answer.sources, problem.geometry.dimension()).into_bytes()));
+    files.push(("sources.csv", tables::sources(sources, problem.geometry.dimension()).into_bytes()));
     if let (Task::Simulate(_), Sites::Points(points)) = (&problem.task, &problem.measurement.sites) {
         files.push(("readings.csv", tables::readings(problem, points, &predicted.values).into_bytes()));
     }
     files
 }
 
-fn discretization(answer: &Answer) -> Mesh {
-    let space = &answer.fields.space;
+pub fn discretization(space: &Space, pencil: &Pencil) -> Mesh {
     let dimension = space.dimension();
-    let matrices = &answer.meshed.propagation.evolution.pencil.patches;
+    let matrices = &pencil.patches;
     let largest = |ranks: Vec<[usize; 2]>| {
         (0..dimension - 1).filter_map(|bond| ranks.iter().map(|ranks| ranks[bond]).max()).collect()
     };

@@ -1,14 +1,20 @@
 //! Runs IAS with the inner solver that a job names.
 
+use std::cell::RefCell;
+
 use super::log::Log;
 use super::{Failure, Phase};
+use crate::evolve::Evolution;
 use crate::evolve::space_time::SpaceTime;
-use crate::search::paper::{BlockAmen, Explicit, TtCgls, TtMap};
-use crate::search::{
-    Cgls, CglsParams, Estimate, Goal, IasParams, InnerSolver, Projected, Weighted, WorkingSet,
-    WorkingSetParams, column_norms, ias,
+use crate::evolve::space_time::directions::Directions;
+use crate::search::paper::{
+    BlockAmen, DirectionsAmen, DirectionsProducts, Explicit, TtCgls, TtMap, TwoCoreProducts,
 };
-use crate::spec::{Method, Search};
+use crate::search::{
+    Cgls, CglsParams, Estimate, Goal, IasError, IasParams, InnerSolver, Projected, Strategy, Weighted,
+    WorkingSet, WorkingSetParams, column_norms, ias,
+};
+use crate::spec::{Method, Search, TtFormat};
 use crate::tt::amen;
 
 /// What the search's estimate is for.
@@ -23,7 +29,9 @@ pub enum Purpose {
 pub fn operator_tolerance(search: &Search, signal: f64) -> f64 {
     /// In units of the noise, over all readings.
     const ERROR: f64 = 0.03;
-    (ERROR / signal).min(search.solver.tolerance).clamp(1e-10, 1e-4)
+    /// Rounding errors bar a finer tolerance, and a looser one saves little.
+    const RANGE: [f64; 2] = [1e-10, 1e-4];
+    (ERROR / signal).min(search.solver.tolerance).clamp(RANGE[0], RANGE[1])
 }
 
 /// `tolerance` is that of each application of A.
@@ -36,9 +44,10 @@ pub fn run_ias(
     log: &mut Log<'_>,
 ) -> Result<Estimate, Failure> {
     log.phase(Phase::Solving)?;
-    let (solver, data, evolution) = (&search.solver, &weighted.data[..], operator.map.evolution);
-    let space = &evolution.space;
-    let allowed = space.functions_in(&search.region, &evolution.anchors);
+    let solver = &search.solver;
+    let data = &weighted.data[..];
+    let Evolution { space, anchors, .. } = operator.map.evolution;
+    let allowed = space.functions_in(&search.region, anchors);
     let norms = column_norms(operator)?;
     let least_norm_for_unit_heat = norms.least_for_unit_heat;
     let params = IasParams {
@@ -56,40 +65,88 @@ pub fn run_ias(
         nonnegative: search.prior.nonnegative,
         stop_early_at: solver.early_stopping.then_some(weighted.readings as f64),
     };
-    let space_time = || SpaceTime::new(space, &evolution.pencil, &evolution.schedule);
-    // The second entry counts the applications of A that the evolution has not seen.
-    let (estimate, applications) = match solver.method {
+    let estimate = match solver.method {
         Method::Auto => {
             let params = WorkingSetParams {
                 cgls,
                 least_norm_for_unit_heat,
                 goal: goal(search, purpose, weighted.readings),
             };
-            (run(&mut WorkingSet::new(operator, data, &search.prior, &space.neighbours(), params)), 0)
+            run(&mut WorkingSet::new(operator, data, &search.prior, &space.neighbours(), params))?
         }
         Method::FullCgls => {
             let matrix = Explicit::new(operator, data.len(), tolerance)?;
-            (run(&mut Cgls::new(&matrix, data, cgls)), matrix.applications.get())
+            let estimate = run(&mut Cgls::new(&matrix, data, cgls))?;
+            log.applications += matrix.applications.get();
+            estimate
         }
-        Method::TtCgls => {
-            let system = space_time()?;
-            let map = TtMap::new(&system, operator, solver.product_params())?;
-            (run(&mut TtCgls::new(&map, data, cgls)), map.applications.get())
-        }
-        Method::Amen => {
-            let system = space_time()?;
-            let params = amen::Params {
-                tolerance: solver.inner_tolerance,
-                most_sweeps: solver.inner_iterations,
-                ..solver.product_params()
-            };
-            let map = TtMap::new(&system, operator, solver.product_params())?;
-            let mut inner = BlockAmen::new(&map, data, params, !solver.is_inner_tolerance_given)?;
-            (run(&mut inner), inner.applications + map.applications.get())
+        Method::TtCgls | Method::Amen => {
+            let (estimate, applications) = in_trains(search, operator, data, cgls, run)?;
+            log.applications += applications;
+            warn_of_the_rank_cap(search, log);
+            estimate
         }
     };
-    log.applications += applications;
-    Ok(estimate?)
+    Ok(estimate)
+}
+
+/// Also counts the applications of A, which the evolution does not see.
+fn in_trains(
+    search: &Search,
+    operator: &Projected<'_>,
+    data: &[f64],
+    cgls: CglsParams,
+    run: impl FnOnce(&mut dyn InnerSolver) -> Result<Estimate, IasError>,
+) -> Result<(Estimate, usize), IasError> {
+    let solver = &search.solver;
+    let Evolution { space, pencil, schedule, .. } = operator.map.evolution;
+    let of_products = solver.product_params();
+    let of_kkt = amen::Params {
+        tolerance: solver.inner_tolerance,
+        most_sweeps: solver.inner_iterations,
+        ..of_products
+    };
+    // Least squares never asks the solver to confirm, so each of its solves has to be tight.
+    let may_start_loose = !solver.is_inner_tolerance_given && search.prior.strategy != Strategy::LeastSquares;
+    if solver.tt_format == Some(TtFormat::Directions) {
+        let system = Directions::new(space, pencil, schedule)?;
+        let products = RefCell::new(DirectionsProducts::new(&system, of_products)?);
+        let map = TtMap::new(&products, operator, of_products);
+        if solver.method == Method::TtCgls {
+            return Ok((run(&mut TtCgls::new(&map, data, cgls))?, map.applications.get()));
+        }
+        let mut inner = DirectionsAmen::new(&system, &map, data, of_kkt);
+        if may_start_loose {
+            inner.start_loose();
+        }
+        Ok((run(&mut inner)?, inner.applications + map.applications.get()))
+    } else {
+        let system = SpaceTime::new(space, pencil, schedule)?;
+        let products = RefCell::new(TwoCoreProducts::new(&system, of_products)?);
+        let map = TtMap::new(&products, operator, of_products);
+        if solver.method == Method::TtCgls {
+            return Ok((run(&mut TtCgls::new(&map, data, cgls))?, map.applications.get()));
+        }
+        let mut inner = BlockAmen::new(&system, &map, data, of_kkt)?;
+        if may_start_loose {
+            inner.start_loose();
+        }
+        Ok((run(&mut inner)?, inner.applications + map.applications.get()))
+    }
+}
+
+/// A cap that bound in any step has changed the path of the iteration, even if the last step converged.
+fn warn_of_the_rank_cap(search: &Search, log: &mut Log<'_>) {
+    const CODE: &str = "rank_capped";
+    let is_capped = log.trains.as_ref().is_some_and(|trains| trains.is_capped);
+    if is_capped && log.warnings.iter().all(|warning| warning.code != CODE) {
+        let message = format!(
+            "The rank cap of {} cut the trains in some steps, so a weak source may have been rounded away with the \
+             noise. Raise solver.max_rank to rule that out.",
+            search.solver.product_params().most_rank
+        );
+        log.warn(CODE, message);
+    }
 }
 
 fn goal(search: &Search, purpose: Purpose, readings: usize) -> Goal {

@@ -73,4 +73,10 @@ pub struct Iteration {
     /// The largest rank, for the tensor-train solvers.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub max_rank: Option<usize>,
+    /// Their AMEn sweeps: for `tt_cgls`, those of all its products.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sweeps: Option<usize>,
+    /// The Krylov steps inside those sweeps.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub local_iterations: Option<usize>,
 }

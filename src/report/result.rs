@@ -180,6 +180,21 @@ pub struct Work {
     /// Whether the readings were predicted by the closed form of a box, so that the mesh only served the search and the files.
     #[serde(default)]
     pub closed_form: bool,
+    /// For tensor trains: all AMEn sweeps.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sweeps: Option<usize>,
+    /// The Krylov steps inside those sweeps.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub local_iterations: Option<usize>,
+    /// The ranks between the cores of the last space-time state.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub state_ranks: Option<Vec<usize>>,
+    /// How many numbers that state takes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub state_numbers: Option<usize>,
+    /// How many numbers M and K take, as they are applied.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub operator_numbers: Option<usize>,
     pub seconds: f64,
     pub peak_memory_bytes: u64,
 }

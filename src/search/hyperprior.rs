@@ -1,4 +1,11 @@
 //! Generalized gamma hyperpriors, in the scaled variables z = u/√ϑ and ξ = θ/ϑ.
+//!
+//! An entry's penalty is z²/(2ξ) − η ln ξ + ξʳ, with η = rβ − 3/2 (Calvetti, Pragliola, Somersalo and Strang,
+//! "Sparse reconstructions from few noisy data", 2020).
+
+/// Newton's method converges quadratically, so after a step this short in ln ξ it is exact. It takes under ten.
+const LAST_NEWTON_STEP: f64 = 1e-8;
+const MOST_NEWTON_STEPS: usize = 60;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Hypermodel {
@@ -23,7 +30,9 @@ impl Hypermodel {
 
     /// The ξ that minimises the penalty: the root of r ξʳ − η − z²/(2ξ).
     pub fn variance(self, z_squared: f64) -> f64 {
-        let (r, eta, half) = (self.r, self.eta(), z_squared / 2.0);
+        let r = self.r;
+        let eta = self.eta();
+        let half = z_squared / 2.0;
         if r == 1.0 {
             return (eta + (eta * eta + 4.0 * half).sqrt()) / 2.0;
         }
@@ -33,7 +42,7 @@ impl Hypermodel {
         // In t = ln ξ the equation is t·a = ln(sum of two exponentials), whose residual is monotone and
         // concave. Newton's method rises to the root from the floor without overshooting.
         let mut t = (eta / r).ln() / r;
-        for _ in 0..60 {
+        for _ in 0..MOST_NEWTON_STEPS {
             let quadratic = half * (-t).exp();
             let step = if r > 0.0 {
                 ((eta + quadratic).ln() - r.ln() - r * t) / (r + quadratic / (eta + quadratic))
@@ -42,7 +51,7 @@ impl Hypermodel {
                 ((power + quadratic) / -eta).ln() * (power + quadratic) / (quadratic - r * power)
             };
             t += step;
-            if step.abs() < 1e-8 {
+            if step.abs() < LAST_NEWTON_STEP {
                 break;
             }
         }

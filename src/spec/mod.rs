@@ -12,6 +12,7 @@ mod refusal;
 mod request;
 mod solver;
 mod solver_memory;
+mod trains;
 mod values;
 
 pub use check::{Shaping, prepare, uploaded_geometry};

@@ -20,6 +20,8 @@ pub struct Problem {
     pub meshing: Meshing,
     pub measurement: Measurement,
     pub task: Task,
+    /// For a simulation that runs as a train.
+    pub simulator: Option<SolverSettings>,
     pub limits: Limits,
     pub warnings: Vec<Warning>,
     /// The echo of the spec, as far as it is known before solving.

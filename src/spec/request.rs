@@ -330,9 +330,11 @@ pub struct SolverSpec {
     pub inner_iterations: Option<usize>,
     /// The relative residual of the normal equations or of the KKT system.
     pub inner_tolerance: Option<f64>,
-    /// For rounding after tensor-train products.
+    /// The accuracy of each AMEn solve of the space-time system.
     pub tt_tolerance: Option<f64>,
     pub max_rank: Option<usize>,
+    /// For `tt_cgls` and `amen`. With `amen` it also makes a simulation run as a train.
+    pub tt_format: Option<TtFormat>,
     /// Stop CGLS at the noise level and leave out the damping (false).
     pub early_stopping: Option<bool>,
 }
@@ -344,6 +346,16 @@ pub enum Method {
     FullCgls,
     TtCgls,
     Amen,
+}
+
+/// The cores of the space-time state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum TtFormat {
+    /// One for space and one for time.
+    SpaceTime,
+    /// The paper's: one for each direction, and one for time.
+    Directions,
 }
 
 /// `coefficients` or `sources`.

@@ -5,10 +5,12 @@ use crate::discretize::Mesh;
 use crate::evolve::space_time::{MOST_KRYLOV_STEPS, SAMPLED_RATES};
 use crate::spec::Method;
 use crate::spec::SolverSettings;
-use crate::spec::{Problem, Sites, Task};
+use crate::spec::{Initial, Problem, Sites, Task, TtFormat};
 
 /// The search reduces a recording to at most so many slices.
 const SEARCH_SLICES: usize = 10;
+/// An impulse adds about this to the rank in time, for each factor e in the number of steps.
+const RANK_FOR_AN_E_FOLD: f64 = 5.0;
 const GIB: f64 = (1_u64 << 30) as f64;
 /// For the matrix of `full_cgls`.
 const MOST_EXPLICIT_BYTES: f64 = 2.0 * GIB;
@@ -36,15 +38,18 @@ impl Problem {
     /// Those of the space-time system and its trains, roughly.
     fn train_bytes(&self, solver: &SolverSettings, mesh: &Mesh) -> f64 {
         let schedule = &self.model.schedule;
-        let (steps, times) =
-            (schedule.scheme.step().map_or(1.0, |step| schedule.last() / step), schedule.times.len() as f64);
+        let steps = self.time_steps();
+        let times = schedule.times.len() as f64;
         // The blocks of 𝐂ᵀ𝐂, and the impulses whose responses share the time core.
         let (coupled, impulses) = match (solver.method, self.model.ambient) {
+            _ if matches!(self.task, Task::Simulate(_)) => (0.0, 1.0),
             (Method::Amen, None) => (times * times, times + 1.0),
             (Method::Amen, Some(_)) => (times, times + 1.0),
             _ => (0.0, times),
         };
-        let rank = (5.0 * impulses * (1.0 + steps.ln())).min(steps).min(solver.max_rank.unwrap_or(1) as f64);
+        let rank = (RANK_FOR_AN_E_FOLD * impulses * (1.0 + steps.ln()))
+            .min(steps)
+            .min(solver.max_rank.unwrap_or(1) as f64);
         // The untruncated residual is held three times over, beside the Krylov basis and its image.
         let vectors = rank * (8.0 + 3.0 * (coupled + 3.0));
         let stencil = (2.0 * mesh.degree() as f64 + 1.0).powi(self.geometry.dimension() as i32);
@@ -54,10 +59,56 @@ impl Problem {
         8.0 * (mesh.coefficients() * spatial + steps * temporal)
     }
 
+    fn time_steps(&self) -> f64 {
+        let schedule = &self.model.schedule;
+        schedule
+            .scheme
+            .step()
+            .map_or(1.0, |step| (schedule.last() - self.model.constants.timing.start) / step)
+    }
+
+    /// Those of trains with a core for each direction, roughly.
+    fn directions_bytes(&self, solver: &SolverSettings, mesh: &Mesh) -> f64 {
+        /// The rank that a source's history takes on a curved part, and the numbers of its load for each B-spline.
+        const RANK_OF_A_SOURCE: f64 = 30.0;
+        const LOAD_OF_A_SOURCE: f64 = 400.0;
+        /// Copies of the active core in a local solve, and dense matrices in the eigendecomposition of a direction.
+        const CORES: f64 = 60.0;
+        const MATRICES: f64 = 7.0;
+        /// The rank of the operator, whose interfaces are held for both components and both test trains.
+        const INTERFACES: f64 = 4.0 * 60.0;
+        /// Full vectors: for the coefficient files, and for IAS with its Krylov methods.
+        const VECTORS: [f64; 2] = [12.0, 150.0];
+        let count = mesh.coefficients();
+        let (sources, vectors) = match &self.task {
+            Task::Simulate(Initial::Sources(sources)) if count > self.limits.max_unknowns as f64 => {
+                (Some(sources.len()), 0.0)
+            }
+            Task::Simulate(Initial::Sources(sources)) => (Some(sources.len()), VECTORS[0]),
+            _ => (None, VECTORS[1] + 4.0 * self.model.schedule.times.len() as f64),
+        };
+        let of_sources = sources.map_or(f64::MAX, |count| RANK_OF_A_SOURCE * (count + 1) as f64);
+        let cap = of_sources.min(solver.max_rank.unwrap_or(1) as f64);
+        let steps = self.time_steps() + 1.0;
+        let mut numbers = vectors * count + CORES * steps * cap.min(steps);
+        let mut before = 1.0;
+        for size in mesh.sizes().flatten() {
+            let left = cap.min(before);
+            before *= size;
+            let right = cap.min(count / before * steps);
+            let loads = LOAD_OF_A_SOURCE * sources.unwrap_or(0) as f64;
+            numbers += size * (CORES * left * right + MATRICES * size + loads) + INTERFACES * right * right;
+        }
+        let sites =
+            if let Sites::Points(points) = &self.measurement.sites { points.count() as f64 } else { 0.0 };
+        8.0 * (numbers + sites * (cap.min(steps) + 4.0 * self.model.frames as f64))
+    }
+
     fn named_solver_bytes(&self, solver: &SolverSettings, mesh: &Mesh) -> f64 {
         match solver.method {
             Method::Auto => 0.0,
             Method::FullCgls => self.explicit_bytes(mesh),
+            _ if solver.tt_format == Some(TtFormat::Directions) => self.directions_bytes(solver, mesh),
             Method::TtCgls | Method::Amen => self.train_bytes(solver, mesh),
         }
     }
@@ -79,7 +130,8 @@ impl Problem {
         // Without an ideal instant the readings decide, and the automatic mesh keeps within the solver's limit.
         let length = if self.model.is_ideal() { spread } else { self.geometry.size() };
         let mesh = self.meshing.given.clone().unwrap_or_else(|| self.mesher().of_length(length));
-        let (own, name) = (self.named_solver_bytes(solver, &mesh), solver.method.name());
+        let own = self.named_solver_bytes(solver, &mesh);
+        let name = solver.method.name();
         if solver.method == Method::FullCgls && own > MOST_EXPLICIT_BYTES {
             let detail = format!(
                 "`{name}` would need {:.1} GiB of memory for the explicit matrix of {} unknowns, and takes at most \
@@ -90,7 +142,10 @@ impl Problem {
             );
             return Err(Refusal::new(RefusalKind::LimitExceeded, "/solver/method", detail));
         }
-        let (total, limit) = (own + self.mesher().bytes(&mesh), self.limits.max_job_memory_bytes);
+        let is_alone =
+            matches!(self.task, Task::Simulate(_)) && solver.tt_format == Some(TtFormat::Directions);
+        let total = own + if is_alone { 0.0 } else { self.mesher().bytes(&mesh) };
+        let limit = self.limits.max_job_memory_bytes;
         if total > limit as f64 {
             let amount = format!("an estimated {total:.0} bytes of memory for `{name}`");
             return Err(Refusal::limit("/solver/method", amount, "max-job-memory-bytes", limit));

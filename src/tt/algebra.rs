@@ -7,21 +7,6 @@ use crate::linalg::dense::{self, Svd};
 use crate::linalg::{NumericalError, vector};
 
 impl Core {
-    pub fn zeros(left: usize, size: usize, right: usize) -> Self {
-        Self { left, size, right, data: vec![0.0; left * size * right] }
-    }
-
-    /// With the two ranks exchanged, as the core stands in the reversed train.
-    pub fn flipped(&self) -> Self {
-        let mut flipped = Self::zeros(self.right, self.size, self.left);
-        for (a, slab) in flipped.data.chunks_mut(self.right * self.size).enumerate() {
-            for (i, line) in slab.chunks_mut(self.right).enumerate() {
-                line.iter_mut().enumerate().for_each(|(b, entry)| *entry = self.at(a, i, b));
-            }
-        }
-        flipped
-    }
-
     /// Adds a smaller core, whose rank indices start at `left` and `right`.
     pub(super) fn add_block(&mut self, left: usize, right: usize, block: &Self) {
         let slab = self.left * self.size;
@@ -45,7 +30,9 @@ impl Train {
     ) -> Result<Self, NumericalError> {
         let bonds = sizes.len() - 1;
         let error = tolerance * vector::norm(entries) / (bonds.max(1) as f64).sqrt();
-        let (mut cores, mut rest, mut left) = (Vec::new(), entries.to_vec(), 1);
+        let mut cores = Vec::new();
+        let mut rest = entries.to_vec();
+        let mut left = 1;
         for &size in &sizes[..bonds] {
             let svd = Svd::new(dense::view(&rest, left * size, rest.len() / (left * size)))?;
             left = svd.rank_within(error).min(most_rank);
@@ -75,7 +62,8 @@ impl Train {
             let parts = || trains.iter().map(move |train| &train.cores[k]);
             let left = if k == 0 { 1 } else { parts().map(|part| part.left).sum() };
             let right = if k == last { 1 } else { parts().map(|part| part.right).sum() };
-            let (mut core, mut a, mut b) = (Core::zeros(left, trains[0].cores[k].size, right), 0, 0);
+            let mut core = Core::zeros(left, trains[0].cores[k].size, right);
+            let (mut a, mut b) = (0, 0);
             for part in parts() {
                 core.add_block(a, b, part);
                 a += if k == 0 { 0 } else { part.left };

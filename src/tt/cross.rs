@@ -40,14 +40,23 @@ pub struct Cross {
 const RANDOM_TESTS: usize = 24;
 /// Indices that join the right-hand sets after a failed test.
 const GROWTH: usize = 6;
+/// Test fibres along the edges, for each mode. They count little, as they stand for few entries.
+const EDGE_TESTS: usize = 8;
+const EDGE_WEIGHT: f64 = 0.01;
+/// Most weight functions have a rank below this, so that one sweep finds them.
+const FIRST_PIVOTS: usize = 4;
+/// Interpolation magnifies the error of each basis, so the bases are this much finer than the tolerance.
+const BASIS_MARGIN: f64 = 30.0;
+/// Singular values below this share of the largest are rounding errors.
+const ROUNDING: f64 = 2e-15;
 
 pub fn cross<F: Fibres>(tensor: &mut F, params: CrossParams) -> Result<Cross, F::Error> {
     let sizes = tensor.sizes();
     let mut random = Random::new(0);
     let mut pivots: Vec<Vec<usize>> =
-        (0..4).map(|_| sizes.iter().map(|&n| random.below(n)).collect()).collect();
+        (0..FIRST_PIVOTS).map(|_| sizes.iter().map(|&n| random.below(n)).collect()).collect();
     loop {
-        let train = interpolate(tensor, &sizes, &pivots, params.tolerance / 30.0)?;
+        let train = interpolate(tensor, &sizes, &pivots, params.tolerance / BASIS_MARGIN)?;
         let test = test(tensor, &sizes, &train, &mut random)?;
         let scale = test.scale.max(params.least_scale);
         let error = if test.error == 0.0 { 0.0 } else { test.error / scale };
@@ -59,6 +68,7 @@ pub fn cross<F: Fibres>(tensor: &mut F, params: CrossParams) -> Result<Cross, F:
         }
         let growth = GROWTH.max(pivots.len() / 2);
         let wanted = pivots.len() + growth;
+        // A third of the new indices are random, so that the search does not get stuck in one region.
         for worst in test.worst.into_iter().take(4 * growth) {
             if pivots.len() < wanted - growth / 3 && !pivots.iter().any(|pivot| pivot[1..] == worst[1..]) {
                 pivots.push(worst);
@@ -94,7 +104,7 @@ fn interpolate<F: Fibres>(
             break;
         }
         let svd = Svd::new(samples.as_ref())?;
-        let basis = svd.left.subcols(0, svd.rank_within(accuracy.max(2e-15) * vector::norm(&svd.values)));
+        let basis = svd.left.subcols(0, svd.rank_within(accuracy.max(ROUNDING) * vector::norm(&svd.values)));
         let (rows, interpolant) = dominant_rows(basis);
         cores.push(Core::from_tall(interpolant.as_ref(), size));
         let count = prefixes.len();
@@ -138,11 +148,13 @@ fn test<F: Fibres>(
     train: &Train,
     random: &mut Random,
 ) -> Result<Test, F::Error> {
-    let (mut squares, mut errors, mut count) = (0.0, 0.0, 0.0);
+    let mut squares = 0.0;
+    let mut errors = 0.0;
+    let mut count = 0.0;
     let mut worst = Vec::new();
     for (mode, &size) in sizes.iter().enumerate().filter(|(_, size)| **size > 1) {
         let mut fibre = vec![0.0; size];
-        for test in 0..RANDOM_TESTS + 8 {
+        for test in 0..RANDOM_TESTS + EDGE_TESTS {
             // Singularities sit at the ends of the modes, where random fibres seldom pass.
             let place =
                 |n: usize| if test < RANDOM_TESTS { random.below(n) } else { random.below(2) * (n - 1) };
@@ -150,7 +162,7 @@ fn test<F: Fibres>(
             tensor.fibre(mode, &index, &mut fibre)?;
             let mut misses = train.fibre(mode, &index);
             vector::add_scaled(&mut misses, -1.0, &fibre);
-            let weight = if test < RANDOM_TESTS { 1.0 } else { 0.01 };
+            let weight = if test < RANDOM_TESTS { 1.0 } else { EDGE_WEIGHT };
             squares += weight * vector::dot(&fibre, &fibre);
             errors += weight * vector::dot(&misses, &misses);
             count += weight * size as f64;

@@ -2,12 +2,16 @@
 
 mod algebra;
 pub mod amen;
+mod banded;
 mod cross;
+mod local_matrix;
 mod operator;
 #[cfg(test)]
 mod tests;
 mod train;
 
+pub use banded::{BandedBlock, BandedCore};
 pub use cross::{CrossParams, Fibres, cross};
+pub use local_matrix::LocalMatrix;
 pub use operator::{Factor, Operator};
-pub use train::{Core, Train};
+pub use train::{Core, Heading, Train};

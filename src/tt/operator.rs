@@ -31,7 +31,8 @@ impl Core {
             slabs.for_each(|(fibre, image)| factor(fibre, image));
             return mapped;
         }
-        let (mut fibre, mut image) = (vec![0.0; self.size], vec![0.0; self.size]);
+        let mut fibre = vec![0.0; self.size];
+        let mut image = vec![0.0; self.size];
         for (from, to) in slabs {
             for a in 0..self.left {
                 fibre.iter_mut().zip(from[a..].iter().step_by(self.left)).for_each(|(to, from)| *to = *from);
@@ -47,9 +48,11 @@ impl<'a> Operator<'a> {
     /// A sum of one or more Kronecker products, each with one factor for every mode. Bond index k
     /// belongs to product k.
     pub fn from_products(products: &[Vec<Factor<'a>>]) -> Self {
-        let (rank, last) = (products.len(), products[0].len() - 1);
+        let rank = products.len();
+        let last = products[0].len() - 1;
         let core = |mode: usize| {
-            let (left, right) = (if mode == 0 { 1 } else { rank }, if mode == last { 1 } else { rank });
+            let left = if mode == 0 { 1 } else { rank };
+            let right = if mode == last { 1 } else { rank };
             let entries =
                 products.iter().enumerate().map(|(k, all)| (k % left, k % right, all[mode].clone()));
             OperatorCore { left, right, entries: entries.collect() }

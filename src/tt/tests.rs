@@ -7,7 +7,7 @@ use super::operator::OperatorCore;
 use super::*;
 use crate::linalg::krylov::{self, Preconditioned};
 use crate::linalg::random::Random;
-use crate::linalg::{NumericalError, dense, vector};
+use crate::linalg::{Banded, NumericalError, dense, vector};
 
 fn random_train(sizes: &[usize], rank: usize, random: &mut Random) -> Train {
     let core = |(k, &size): (usize, &usize)| {
@@ -180,7 +180,7 @@ fn amen_solves_a_laplacian_in_ten_dimensions() {
         squares += ((0..ORDER).map(difference).sum::<f64>() - 1.0).powi(2) / 200.0;
     }
     assert!(squares.sqrt() < 1e-6, "{:e}", squares.sqrt());
-    assert!((squares.sqrt() / report.residual).ln().abs() < 0.7, "{:e} {report:?}", squares.sqrt());
+    assert!((squares.sqrt() / report.error).ln().abs() < 0.7, "{:e} {report:?}", squares.sqrt());
 }
 
 #[test]
@@ -189,7 +189,7 @@ fn amen_names_the_cap_that_it_reached() {
     assert_eq!((report.stop, x.ranks()), (Stop::RankCap, vec![3; ORDER - 1]));
     let (_, report) = laplace(Params { tolerance: 1e-8, most_sweeps: 2, most_rank: 40 });
     assert_eq!((report.stop, report.sweeps), (Stop::SweepCap, 2));
-    assert!(report.residual > 1e-8);
+    assert!(report.error > 1e-8);
 }
 
 /// Assembles the local matrix column by column.
@@ -255,5 +255,48 @@ fn block_amen_matches_a_dense_solve_of_a_control_problem() {
     assert_eq!((report.stop, report.sweeps), (Stop::Converged, 2));
     for (component, exact) in exact.chunks(size).enumerate() {
         assert!(relative(&full(&x.component(component)), exact) < 1e-7, "component {component}");
+    }
+}
+
+#[test]
+fn a_banded_core_matches_dense_algebra_between_any_interfaces() {
+    let (size, ranks) = (6, [9, 2]);
+    let mut random = Random::new(8);
+    let mut banded = |_| {
+        let mut matrix = Banded::zeros(size, 1);
+        (0..size)
+            .for_each(|row| matrix.columns(row).for_each(|column| matrix[(row, column)] = random.normal()));
+        matrix
+    };
+    let matrices: Vec<Banded> = (0..14).map(&mut banded).collect();
+    let core = BandedCore::new(vec![
+        BandedBlock::new([0, 0], 5, &matrices[..10]),
+        BandedBlock::new([5, 1], 4, &matrices[10..]),
+    ]);
+    let bonds = |k: usize| if k < 10 { (k % 5, k / 5) } else { (k - 5, 1) };
+    let x = Core { left: 3, size, right: 4, data: random.normals(3 * size * 4) };
+    // Either interface may be the one that shrinks its rank.
+    for rows in [[3, 4], [2, 5], [4, 1]] {
+        let mut interface = |side: usize, columns: usize| -> Vec<Mat<f64>> {
+            (0..ranks[side])
+                .map(|_| dense::view(&random.normals(rows[side] * columns), rows[side], columns).to_owned())
+                .collect()
+        };
+        let left = interface(0, x.left);
+        let right = interface(1, x.right);
+        let expected = |of: fn(&Banded) -> Mat<f64>| {
+            let terms = matrices
+                .iter()
+                .enumerate()
+                .map(|(k, matrix)| right[bonds(k).1].kron(of(matrix)).kron(&left[bonds(k).0]));
+            dense::flattened(
+                (terms.reduce(|a, b| a + b).unwrap() * dense::view(&x.data, x.data.len(), 1)).as_ref(),
+            )
+        };
+        let product = expected(Banded::to_dense);
+        assert!(relative(&core.times(&left, &right, &x).data, &product) < 1e-13);
+        assert!(relative(&LocalMatrix::new(&core, &left, &right).times(&x).data, &product) < 1e-13);
+        let transposed = expected(|matrix| matrix.to_dense().transpose().to_owned());
+        assert!(relative(&core.transposed().times(&left, &right, &x).data, &transposed) < 1e-13);
     }
 }

@@ -42,6 +42,9 @@ impl View {
         }
     }
 
+    /// Every view needs this file of the result. A simulation with more than `--max-unknowns` has none.
+    pub const NEEDS: &str = "final.npy";
+
     pub fn render(self, problem: &Problem, result: &JobResult, read: ReadFile<'_>) -> io::Result<Vec<u8>> {
         let solution = Solution::load(problem, result, read)?;
         match self {

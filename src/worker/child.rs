@@ -48,7 +48,9 @@ fn write(order: &Order, Outcome { mut result, files }: Outcome, job_name: Option
         fs::write(order.output.join(name), content)?;
         Point::WriteResult.reach(job_name)?;
     }
-    result.files.extend(View::LISTED.map(|view| view.file_name().into()));
+    if result.files.iter().any(|name| name == View::NEEDS) {
+        result.files.extend(View::LISTED.map(|view| view.file_name().into()));
+    }
     result.work.peak_memory_bytes = system::peak_memory_bytes().unwrap_or(0);
     fs::write(order.output.join(RESULT_FILE), serde_json::to_vec(&result)?)
 }

@@ -18,4 +18,4 @@ pub mod tests;
 pub use assembly::{AssemblyError, PatchMatrices, assemble};
 pub use dirichlet::boundary_values;
 pub use mesh::{Mesh, Resolution};
-pub use space::Space;
+pub use space::{PatchSpace, Space};

@@ -5,17 +5,23 @@
 //! right-hand side, so one Krylov space of M⁻¹K serves them all. With K Q = M Q H + w eₖᵀ and Y = Q Z,
 //! the rows of Z solve A zᵢ + Σⱼ Hᵢⱼ B zⱼ = βv δᵢ₁, and the residual is w (B zₖ)ᵀ. That block Hessenberg
 //! system is eliminated as it grows, which needs no eigenvectors. The cost hardly depends on the rank
-//! or on the number of time steps.
+//! or on the number of time steps (Simoncini, "Computational methods for linear matrix equations", 2016).
 
 use faer::{Mat, MatRef};
 
-use super::SpaceTime;
+use super::system::SpaceTime;
 use crate::evolve::system::Solver;
 use crate::linalg::{NumericalError, Sense, dense, vector};
 
 pub const MOST_KRYLOV_STEPS: usize = 200;
 /// The separable approximation of M may stand in for it in a preconditioner if it is this close.
 const NEARLY_SEPARABLE: f64 = 0.06;
+/// Rounding errors put a smaller relative residual out of reach.
+const LEAST_TOLERANCE: f64 = 1e-15;
+/// A late Krylov vector weighs little in Y, so its solve with M may err by this share of goal/residual, but
+/// never by so much that the basis loses its orthogonality.
+const SOLVE_SHARE: f64 = 0.3;
+const LOOSEST_SOLVE: f64 = 0.03;
 
 #[derive(Clone, Copy)]
 pub enum Accuracy {
@@ -65,10 +71,11 @@ impl<'a> SpaceProblem<'a> {
         wanted: MatRef<'_, f64>,
         accuracy: Accuracy,
     ) -> Result<Vec<f64>, NumericalError> {
-        let (system, size) = (self.system, load.len());
+        let system = self.system;
+        let size = load.len();
         let mut residual = vector::norm(&load) * weights.norm_l2();
         let (goal, least_looseness) = match (accuracy, &system.solver) {
-            (Accuracy::Within(goal), _) => (goal.max(1e-15 * residual), 0.0),
+            (Accuracy::Within(goal), _) => (goal.max(LEAST_TOLERANCE * residual), 0.0),
             (Accuracy::Rough(share), Solver::Iterative { contraction: Some(gap), .. })
                 if *gap <= NEARLY_SEPARABLE =>
             {
@@ -77,12 +84,13 @@ impl<'a> SpaceProblem<'a> {
             (Accuracy::Rough(share), _) => (share * residual, 0.0),
         };
         // Q, and as many of the last columns of M Q as the orthogonalisation needs.
-        let (mut basis, mut loads) = (Vec::new(), std::collections::VecDeque::new());
+        let mut basis = Vec::new();
+        let mut loads = std::collections::VecDeque::new();
         let mut columns: Vec<Eliminated> = Vec::new();
-        let (mut direction, mut spent) = (vec![0.0; size], vec![0.0; size]);
+        let mut direction = vec![0.0; size];
+        let mut spent = vec![0.0; size];
         while residual > goal && columns.len() < MOST_KRYLOV_STEPS {
-            // A late vector weighs little in Y, so its solve may be loose.
-            let looseness = (0.3 * goal / residual).min(0.03).max(least_looseness);
+            let looseness = (SOLVE_SHARE * goal / residual).min(LOOSEST_SOLVE).max(least_looseness);
             spent.copy_from_slice(&load);
             let work = &system.work;
             let region = &system.region;
@@ -125,6 +133,7 @@ impl<'a> SpaceProblem<'a> {
             residual = vector::norm(&load) * (&column.lower * &column.right_side).norm_l2();
             columns.push(column);
         }
+        system.krylov_steps.update(|steps| steps + columns.len());
         if !residual.is_finite() {
             return Err(NumericalError::NotFinite("the residual of the spatial core"));
         }
@@ -153,7 +162,8 @@ impl<'a> SpaceProblem<'a> {
             None => length * weights,
         };
         let first = columns.len() + 1 - overlaps.len();
-        let (mut above, mut block) = (Vec::new(), overlaps[0] * &self.of_stiffness);
+        let mut above = Vec::new();
+        let mut block = overlaps[0] * &self.of_stiffness;
         for (earlier, &overlap) in columns[first..].iter().zip(&overlaps[1..]) {
             let next = overlap * &self.of_stiffness - earlier.below * (&earlier.lower * &block);
             above.push(std::mem::replace(&mut block, next));

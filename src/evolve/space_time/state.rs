@@ -2,10 +2,15 @@
 
 use faer::Mat;
 
-use super::{Accuracy, SPACE, SpaceProblem, SpaceTime, TIME, TimeProblem};
+use super::shifted::{Accuracy, SpaceProblem};
+use super::stepping::TimeProblem;
+use super::system::{SPACE, SpaceTime, TIME};
 use crate::linalg::{NumericalError, Sense, dense, vector};
 use crate::tt::amen::{self, BlockTrain, Local, LocalSolver, Params, Report, Stop, System};
 use crate::tt::{Core, Train};
+
+/// A first time core that is this much finer than the tolerance seldom needs a sweep.
+const TIME_CORE_MARGIN: f64 = 100.0;
 
 /// Each solve starts from the time core of the last, which usually leaves it one local problem to solve.
 pub struct StateSolver<'a> {
@@ -22,21 +27,21 @@ impl<'a> StateSolver<'a> {
     pub fn new(system: &'a SpaceTime, sense: Sense, params: Params) -> Result<Self, NumericalError> {
         let steps = if sense == Sense::Plain { &[0] } else { &system.scheduled[..] };
         let impulses: Vec<_> = steps.iter().map(|&step| (step, sense)).collect();
-        let time_core = system.time_core(&impulses, params.tolerance / 100.0, params.most_rank)?;
+        let time_core = system.time_core(&impulses, params.tolerance / TIME_CORE_MARGIN, params.most_rank)?;
         Ok(Self { system, sense, params, time_core, failure: None })
     }
 
     pub fn solve(&mut self, loads: &[(usize, Vec<f64>)]) -> Result<(Train, Report), NumericalError> {
-        let (system, params) = (self.system, self.params);
+        let system = self.system;
+        let params = self.params;
         let equations = System::single(system.operator(self.sense), system.impulses(loads));
         let head = Core::zeros(1, system.size(), self.time_core.left);
         let mut states = BlockTrain { heads: vec![head], tail: vec![self.time_core.clone()] };
         let mut report = amen::solve(&equations, &mut states, self, params)?;
         if report.stop != Stop::Converged {
             // The next solve would only run into the same cap, and there may be thousands.
-            self.failure = self.failure.or(Some(report.stop));
+            report.stop = *self.failure.get_or_insert(report.stop);
             self.params.most_sweeps = 1;
-            report.stop = self.failure.unwrap_or(report.stop);
         }
         self.time_core = states.tail[0].clone();
         states.heads.append(&mut states.tail);

@@ -2,7 +2,7 @@
 
 use faer::{Mat, MatRef};
 
-use super::SpaceTime;
+use super::system::SpaceTime;
 use crate::linalg::{Sense, dense};
 use crate::tt::Core;
 
@@ -24,7 +24,8 @@ impl TimeProblem {
 
     /// For a right-hand side with one column for each step.
     pub fn solve(&self, right_side: MatRef<'_, f64>) -> Core {
-        let (mut states, steps) = (dense::product(self.inverse.as_ref(), right_side), right_side.ncols());
+        let mut states = dense::product(self.inverse.as_ref(), right_side);
+        let steps = right_side.ncols();
         for k in 1..steps {
             let (from, to) = if self.sense == Sense::Plain { (k - 1, k) } else { (steps - k, steps - k - 1) };
             let carried = &self.advance * states.col(from);

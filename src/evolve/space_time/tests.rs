@@ -3,8 +3,11 @@ use crate::discretize::fitted::tests::{elements, field, space_on};
 use crate::domain::{PatchData, samples};
 use crate::evolve::tests::{evolution, side};
 use crate::evolve::{Evolution, Start};
+use crate::linalg::random::Random;
+use crate::linalg::{Sense, vector};
 use crate::model::Equation;
 use crate::model::Scheme;
+use crate::tt::Train;
 use crate::tt::amen::{Params, Report, Stop};
 
 const PARAMS: Params = Params { tolerance: 1e-9, most_sweeps: 20, most_rank: 100 };
@@ -18,7 +21,7 @@ fn system_of(evolution: &Evolution) -> SpaceTime {
 }
 
 fn at(train: &Train, step: usize) -> Vec<f64> {
-    train.fibre(SPACE, &[0, step])
+    train.at_last(step).to_full()
 }
 
 /// The states at the scheduled times.

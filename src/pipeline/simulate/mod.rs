@@ -2,14 +2,16 @@
 
 mod on_a_mesh;
 mod refinement;
+mod train_solves;
+mod trains;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 
 use super::log::Log;
 use super::meshed::{Extended, Meshed};
-use super::output::{Answer, Fields, Predicted, listed};
-use super::{Failure, Phase};
+use super::output::{self, Answer, Fields, Predicted, listed};
+use super::{Failure, Outcome, Phase};
 use crate::domain::Cuboid;
 use crate::linalg::random::Random;
 use crate::model::{Constant, Constants, Heating, Timing, diffusion_length};
@@ -30,7 +32,7 @@ struct Simulation<'a> {
     constants: Constants,
 }
 
-pub fn simulate(problem: &Problem, initial: &Initial, log: &mut Log<'_>) -> Result<Answer, Failure> {
+pub fn simulate(problem: &Problem, initial: &Initial, log: &mut Log<'_>) -> Result<Outcome, Failure> {
     log.phase(Phase::Assembling)?;
     let mut constants = problem.model.constants.clone();
     let sources = if let Initial::Sources(sources) = initial { &sources[..] } else { &[] };
@@ -38,25 +40,38 @@ pub fn simulate(problem: &Problem, initial: &Initial, log: &mut Log<'_>) -> Resu
         sources.iter().map(|source| source.timing.start).fold(constants.timing.start, f64::min);
     let part = Extended::new(problem, Extended::full_margin(problem, &constants))?;
     let simulation = Simulation { problem, initial, part, constants };
+    if let Some((solver, mesh)) = problem.simulator.as_ref().zip(problem.meshing.given.as_ref()) {
+        let outcome = simulation.in_trains(solver, mesh, log)?;
+        if outcome.result.converged || !solver.has_fallback {
+            return Ok(outcome);
+        }
+        log.warnings.clear();
+        log.trains = None;
+    }
     let mut answer = match (Cuboid::of(&problem.geometry), &problem.measurement.sites) {
         (Some(cuboid), Sites::Points(points)) if simulation.suits_the_closed_form(&cuboid) => {
             simulation.in_closed_form(cuboid, points, log)?
         }
         _ => simulation.on_a_mesh(log)?,
     };
+    as_measured(problem, &mut answer.predicted.values);
+    output::outcome(problem, answer, log)
+}
+
+/// Adds the blur, the ambient and the noise.
+fn as_measured(problem: &Problem, values: &mut [f64]) {
     let measurement = &problem.measurement;
     if let Sites::Points(points) = &measurement.sites {
-        Blur::new(points).into_iter().for_each(|blur| blur.apply(&mut answer.predicted.values));
+        Blur::new(points).into_iter().for_each(|blur| blur.apply(values));
         let ambient = problem.model.ambient.unwrap_or(0.0);
-        for (value, place) in answer.predicted.values.iter_mut().zip(points.places.iter().cycle()) {
+        for (value, place) in values.iter_mut().zip(points.places.iter().cycle()) {
             *value = if place.is_some() { *value + ambient } else { f64::NAN };
         }
     }
     let mut random = Random::new(measurement.seed);
-    for (reading, value) in answer.predicted.values.iter_mut().enumerate() {
+    for (reading, value) in values.iter_mut().enumerate() {
         *value += measurement.noise_of(reading).map_or(0.0, |noise| noise * random.normal());
     }
-    Ok(answer)
 }
 
 impl Simulation<'_> {

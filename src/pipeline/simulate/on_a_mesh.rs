@@ -28,13 +28,18 @@ pub struct Solution {
 }
 
 impl Simulation<'_> {
+    pub(super) fn warn_if_too_coarse(&self, mesh: &Mesh, log: &mut Log<'_>) {
+        let width = self.finest_detail();
+        if !self.sources().is_empty() && self.problem.mesher().expected_error(mesh, width) > TOO_COARSE {
+            log.warn("under_resolved", diagnosis::too_coarse(mesh, width));
+        }
+    }
+
     pub(super) fn on_a_mesh(&self, log: &mut Log<'_>) -> Result<Answer, Failure> {
         let (problem, width) = (self.problem, self.finest_detail());
         let solution = match self.part.given_mesh(problem) {
             Some(mesh) => {
-                if !self.sources().is_empty() && problem.mesher().expected_error(&mesh, width) > TOO_COARSE {
-                    log.warn("under_resolved", diagnosis::too_coarse(&mesh, width));
-                }
+                self.warn_if_too_coarse(&mesh, log);
                 self.solve(mesh, log)?
             }
             None => self.refined(width, log)?,

@@ -10,6 +10,7 @@ mod named_solvers;
 mod parts;
 mod refusals;
 mod scenes;
+mod trains;
 mod unknowns;
 
 use std::ops::ControlFlow;

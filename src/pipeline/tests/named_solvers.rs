@@ -1,12 +1,10 @@
 //! The named solvers through the whole pipeline.
 
-use std::ops::ControlFlow;
-
 use serde_json::{Value, json};
 
-use super::run;
-use crate::report::{Iteration, JobResult, Progress};
-use crate::spec::{Inputs, Limits, Problem, Refusal, prepare};
+use super::{Solved, inputs, solve, with};
+use crate::linalg::{dense, vector};
+use crate::spec::{Limits, Problem, Refusal, prepare};
 
 const NAMED: [&str; 3] = ["full_cgls", "tt_cgls", "amen"];
 const SOURCES: [[f64; 2]; 2] = [[3.0, 3.4], [7.0, 4.4]];
@@ -35,30 +33,84 @@ fn spec(method: &str, changes: &Value) -> Value {
 }
 
 fn prepared(spec: &Value, limits: &Limits) -> Result<Problem, Refusal> {
-    prepare(&Inputs { spec: spec.to_string().into(), ..Inputs::default() }, limits)
+    prepare(&inputs(spec), limits)
 }
 
-fn solved(spec: &Value) -> (JobResult, Vec<Iteration>) {
-    let mut steps = Vec::new();
-    let mut observer = |progress| {
-        if let Progress::Iteration(step) = progress {
-            steps.push(step);
-        }
-        ControlFlow::Continue(())
-    };
-    (run(&prepared(spec, &Limits::default()).unwrap(), &mut observer).unwrap().result, steps)
+/// A quarter ring with held sides.
+fn on_the_ring(size: [usize; 2]) -> Value {
+    let corner = 0.5_f64.sqrt();
+    let ring = json!({
+        "degrees": [1, 2],
+        "knots": [[0, 0, 1, 1], [0, 0, 0, 1, 1, 1]],
+        "control_points": [[3, 0], [6, 0], [3, 3], [6, 6], [0, 3], [0, 6]],
+        "weights": [1, 1, corner, corner, 1, 1],
+    });
+    json!({
+        "geometry": {"patches": [ring]},
+        "discretization": {"size": size},
+        "model": {"diffusivity": 0.1, "end_time": 1, "time_scheme": "implicit_euler", "time_steps": 20,
+                  "boundary": [{"type": "dirichlet"}]},
+    })
+}
+
+/// With all coefficients observed no fit follows, so the answer is the named solver's own.
+#[test]
+fn each_solver_ends_at_least_squares_on_the_true_support() {
+    let problem = on_the_ring([10, 12]);
+    let spikes = [(34, 90.0), (85, -60.0)];
+    let columns = spikes.map(|(entry, _)| {
+        let unit: Vec<u8> = (0..120).map(|j| u8::from(j == entry)).collect();
+        solve(&with(&problem, json!({"kind": "simulate", "initial": {"coefficients": unit}})))
+            .array("final.npy")
+    });
+    let mut data: Vec<f64> =
+        crate::linalg::random::Random::new(2).normals(120).iter().map(|noise| 0.01 * noise).collect();
+    columns.iter().zip(spikes).for_each(|(column, (_, size))| vector::add_scaled(&mut data, size, column));
+    let best = dense::least_squares(dense::view(&columns.concat(), 120, 2), dense::view(&data, 120, 1));
+    let mut oracle = vec![0.0; 120];
+    spikes.iter().enumerate().for_each(|(k, &(entry, _))| oracle[entry] = best[(k, 0)]);
+
+    let in_trains = ["tt_cgls", "amen"].into_iter().flat_map(|method| {
+        [("space_time", 1), ("directions", 2)]
+            .map(|(format, bonds)| (json!({"method": method, "tt_format": format}), Some(bonds)))
+    });
+    for (solver, bonds) in [(json!({"method": "full_cgls"}), None)].into_iter().chain(in_trains) {
+        let observation = json!({"coefficients": data, "noise_std": 0.01});
+        let solved = solve(&with(
+            &problem,
+            json!({"observation": observation, "prior": {"nonnegative": false}, "solver": solver}),
+        ));
+        let miss = vector::distance(&solved.array("initial.npy"), &oracle);
+        // The noise moves the oracle itself by about 0.04.
+        assert!(
+            miss < 0.005 && solved.result.converged && solved.codes().is_empty(),
+            "{solver}: {miss:e}, {:?}",
+            solved.codes()
+        );
+        let work = &solved.result.work;
+        assert_eq!(work.state_ranks.as_ref().map(Vec::len), bonds, "{solver}");
+        assert_eq!(
+            work.local_iterations,
+            solved.steps.iter().map(|step| step.local_iterations).sum(),
+            "{solver}"
+        );
+        assert_eq!(work.local_iterations.is_some_and(|steps| steps > 0), bonds.is_some(), "{solver}");
+    }
 }
 
 #[test]
 fn naming_a_solver_is_enough() {
     for method in NAMED {
-        let (result, steps) = solved(&spec(method, &json!({})));
+        let Solved { result, steps, .. } = solve(&spec(method, &json!({})));
         assert_eq!((result.work.method.as_str(), result.converged), (method, true), "{:?}", result.warnings);
         assert_eq!(result.sources.len(), 2, "{method}");
         for source in &result.sources {
-            let miss = SOURCES.map(|place| crate::linalg::vector::distance(&place, &source.position));
+            let miss = SOURCES.map(|place| vector::distance(&place, &source.position));
             assert!(miss[0].min(miss[1]) < 0.05 && (source.heat - 50.0).abs() < 2.0, "{method}: {source:?}");
         }
+        // The fit would find the sources from any start, so the search's own last step has to explain the readings.
+        let last = steps.last().unwrap();
+        assert!(last.residual < 2.0 * 320_f64.sqrt() && (2..20).contains(&last.active), "{method}: {last:?}");
         let has_trains = method != "full_cgls";
         assert!(steps.iter().all(|step| step.max_rank.is_some() == has_trains));
         let scheme = if has_trains { "implicit_euler" } else { "exact" };
@@ -97,11 +149,12 @@ fn a_cap_gives_a_warning() {
     let caps = [("full_cgls", "inner_iterations", 1), ("tt_cgls", "max_rank", 2), ("amen", "max_rank", 2)];
     for (method, cap, value) in caps {
         let changes = json!({"prior": {"nonnegative": false}, "solver": {cap: value, "max_iterations": 3}});
-        let (result, _) = solved(&spec(method, &changes));
+        let Solved { result, .. } = solve(&spec(method, &changes));
         let advice = format!("raise solver.{cap}");
         let is_warned =
             result.warnings.iter().any(|w| w.code == "not_converged" && w.message.contains(&advice));
         assert!(is_warned && !result.converged, "{method}: {:?}", result.warnings);
+        assert_eq!(result.warnings.iter().any(|warning| warning.code == "rank_capped"), cap == "max_rank");
     }
 }
 
@@ -109,8 +162,8 @@ fn a_cap_gives_a_warning() {
 fn least_squares_and_early_stopping_fit_to_the_noise_and_no_further() {
     let noise = 320_f64.sqrt();
     for method in ["full_cgls", "amen"] {
-        let (_, steps) =
-            solved(&spec(method, &json!({"prior": {"strategy": "least_squares", "nonnegative": false}})));
+        let Solved { steps, .. } =
+            solve(&spec(method, &json!({"prior": {"strategy": "least_squares", "nonnegative": false}})));
         let last = steps.last().unwrap();
         assert!((last.residual / noise - 1.0).abs() < 0.01 && last.active > 50, "{method}: {last:?}");
     }
@@ -118,7 +171,7 @@ fn least_squares_and_early_stopping_fit_to_the_noise_and_no_further() {
         let prior = json!({"nonnegative": false, "first": {"scale": 1e8}});
         let changes =
             json!({"prior": prior, "solver": {"early_stopping": early_stopping, "max_iterations": 1}});
-        solved(&spec("full_cgls", &changes)).1.remove(0)
+        solve(&spec("full_cgls", &changes)).steps.remove(0)
     };
     let (early, damped) = (first_step(true), first_step(false));
     assert!(early.residual <= noise && early.residual > 0.8 * noise, "{early:?}");

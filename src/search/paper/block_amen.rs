@@ -1,15 +1,14 @@
-//! `amen`: the u update as one KKT system for the state, the control and the multiplier.
+//! `amen` with two cores: the u update as one KKT system for the state, the control and the multiplier.
 
 use super::kkt::{CONTROL, Kkt, STATE};
 use super::kkt_local::NullSpace;
-use super::readout::{Readout, state_at};
-use super::shortfall;
+use super::readout::Readout;
+use super::shortfall::{KKT_SETTINGS, shortfall};
 use super::tt_cgls::TtMap;
 use crate::evolve::space_time::SpaceTime;
-
 use crate::linalg::random::Random;
 use crate::linalg::{NumericalError, Sense, dense, vector};
-use crate::search::ias::{InnerReport, Stage, relative_change};
+use crate::search::ias::{InnerReport, Stage, TrainReport, relative_change};
 use crate::search::{Estimate, InnerSolver, LinearMap};
 use crate::tt::Core;
 use crate::tt::amen::{self, BlockTrain, Params};
@@ -17,6 +16,8 @@ use crate::tt::amen::{self, BlockTrain, Params};
 /// While u still moves, a solve only has to reach this share of its last relative change.
 const FORCING: f64 = 1e-3;
 const LOOSEST: f64 = 1e-4;
+/// The first time core is this much finer than the tolerance of a product.
+const TIME_CORE_MARGIN: f64 = 10.0;
 
 pub struct BlockAmen<'a> {
     system: &'a SpaceTime,
@@ -35,43 +36,57 @@ pub struct BlockAmen<'a> {
 }
 
 impl<'a> BlockAmen<'a> {
-    /// `may_start_loose` lets the tolerance tighten as u settles.
     pub fn new(
+        system: &'a SpaceTime,
         map: &'a TtMap<'a>,
         data: &'a [f64],
         params: Params,
-        may_start_loose: bool,
     ) -> Result<Self, NumericalError> {
-        let (system, readout) = (map.system, map.readout);
-        // ‖𝐂‖ by a few steps of the power method.
-        let (mut rows, mut gain) = (Random::new(0).normals(data.len()), 1.0);
-        for _ in 0..4 {
-            let length = vector::norm(&rows).max(f64::MIN_POSITIVE);
-            vector::scale(&mut rows, 1.0 / length);
-            rows = readout.read(readout.spread(rows).iter().map(Vec::as_slice));
-            gain = vector::norm(&rows).sqrt().max(1e-150);
-        }
         let mut impulses = vec![(0, Sense::Plain), (0, Sense::Transposed)];
         impulses.extend(system.scheduled.iter().map(|&step| (step, Sense::Transposed)));
         Ok(Self {
             system,
-            readout,
+            readout: map.readout,
             data,
             params,
-            gain,
-            time_core: system.time_core(&impulses, map.params.tolerance / 10.0, params.most_rank)?,
-            forced: may_start_loose.then_some(LOOSEST),
+            gain: sensor_gain(map.readout, data.len()),
+            time_core: system.time_core(
+                &impulses,
+                map.params.tolerance / TIME_CORE_MARGIN,
+                params.most_rank,
+            )?,
+            forced: None,
             was_tight: false,
             map,
             applications: 0,
         })
     }
+
+    /// Lets the tolerance tighten as u settles.
+    pub fn start_loose(&mut self) {
+        self.forced = Some(LOOSEST);
+    }
+}
+
+/// ‖𝐂‖ by the power method.
+fn sensor_gain(readout: Readout<'_>, rows: usize) -> f64 {
+    /// The gain only sets a scale, so a few steps do.
+    const STEPS: usize = 4;
+    /// Its square must not underflow.
+    const LEAST: f64 = 1e-150;
+    let mut readings = Random::new(0).normals(rows);
+    for _ in 0..STEPS {
+        let length = vector::norm(&readings).max(f64::MIN_POSITIVE);
+        vector::scale(&mut readings, 1.0 / length);
+        readings = readout.read(readout.transposed(readings).iter().map(Vec::as_slice));
+    }
+    vector::norm(&readings).sqrt().max(LEAST)
 }
 
 impl InnerSolver for BlockAmen<'_> {
     fn solve(&mut self, state: &mut Estimate, _: Stage) -> Result<InnerReport, NumericalError> {
         let kkt = Kkt::new(self.system, self.readout, self.data, self.gain, state);
-        let control = kkt.control(&state.u);
+        let control = kkt.equilibration.control(&state.u);
         let mut heads = vec![Core::zeros(1, control.len(), self.time_core.left); 3];
         let embedded =
             dense::view(&control, control.len(), 1) * self.time_core.wide().subcols(0, 1).transpose();
@@ -84,18 +99,23 @@ impl InnerSolver for BlockAmen<'_> {
         let report = amen::solve(&kkt.equations(), &mut x, &mut local, params)?;
         self.applications += local.applications;
 
-        let u = kkt.initial(&state_at(&x.component(CONTROL), 0));
+        let u = kkt.equilibration.scaled(&x.component(CONTROL).at_last(0).to_full());
         self.was_tight = params.tolerance == self.params.tolerance;
         self.forced = self.forced.map(|_| LOOSEST.min(FORCING * relative_change(&u, &state.u)));
         state.u = u;
         let train = x.component(STATE);
-        let states: Vec<_> = self.system.scheduled.iter().map(|&step| state_at(&train, step)).collect();
+        let states = train.full_slices(&self.system.scheduled);
         self.time_core = x.tail.remove(0);
         Ok(InnerReport {
             iterations: report.sweeps,
             residual: vector::distance(&kkt.read(states.iter().map(Vec::as_slice)), self.data),
-            max_rank: Some(report.rank),
-            shortfall: shortfall(report, params, ["inner_iterations", "inner_tolerance"]),
+            trains: Some(TrainReport::new(
+                &train,
+                report,
+                self.system.krylov_steps.take(),
+                self.system.numbers(),
+            )),
+            shortfall: shortfall(report, params, KKT_SETTINGS),
         })
     }
 

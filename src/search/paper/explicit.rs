@@ -9,6 +9,8 @@ use crate::search::LinearMap;
 
 /// Entries that one thread takes at a time. The parts are fixed, so sums do not depend on the threads.
 const PART: usize = 1 << 20;
+/// Each part has a sum of its own, which should be small beside the columns that it adds up.
+const LEAST_COLUMNS: usize = 32;
 
 pub struct Explicit {
     rows: usize,
@@ -21,7 +23,8 @@ pub struct Explicit {
 impl Explicit {
     /// Applies a map with one or more rows to every unit vector.
     pub fn new(map: &(impl LinearMap + Sync), rows: usize, tolerance: f64) -> Result<Self, NumericalError> {
-        let (unknowns, mut entries) = (map.unknowns(), Vec::new());
+        let unknowns = map.unknowns();
+        let mut entries = Vec::new();
         entries
             .try_reserve_exact(rows.saturating_mul(unknowns))
             .map_err(|_| NumericalError::OutOfMemory("the explicit matrix"))?;
@@ -43,7 +46,7 @@ impl LinearMap for Explicit {
     fn apply(&self, u: &[f64], _: f64) -> Result<Vec<f64>, NumericalError> {
         self.applications.update(|count| count + 1);
         let rows = self.rows;
-        let count = PART.div_ceil(rows).max(32);
+        let count = PART.div_ceil(rows).max(LEAST_COLUMNS);
         let parts = self.entries.par_chunks(count * rows).zip(u.par_chunks(count)).map(|(columns, u)| {
             let mut sum = vec![0.0; rows];
             columns.chunks(rows).zip(u).for_each(|(column, &u)| vector::add_scaled(&mut sum, u, column));

@@ -6,13 +6,13 @@
 //! ⎣  𝐊  −𝐌₀ G     0     ⎦ ⎣λ⎦   ⎣ 0 ⎦
 //! ```
 //!
-//! The control gets a time mode, in which only the first step is not zero. It is equilibrated: u = Gx
-//! and R = G²/θ with G = (1/θⱼ + ‖Aeⱼ‖²)^(−1/2), so that the reduced Hessian has a unit diagonal however
-//! many decades θ spans. y is scaled by the sensor's gain. Every row and unknown is then in noise
+//! The control gets a time mode, in which only the first step is not zero. G and R are those of its
+//! [`Equilibration`], and y is scaled by the sensor's gain. Every row and unknown is then in noise
 //! units, and one tolerance suits them all.
 
 use std::rc::Rc;
 
+use super::equilibration::Equilibration;
 use super::readout::Readout;
 use crate::evolve::space_time::SpaceTime;
 use crate::linalg::{Sense, vector};
@@ -38,9 +38,7 @@ pub struct Kkt<'a> {
     pub data: &'a [f64],
     /// Readings in noise units for each unit of temperature.
     gain: f64,
-    /// The diagonals of G, times `gain`, and of R.
-    pub scales: Vec<f64>,
-    pub ridges: Vec<f64>,
+    pub equilibration: Equilibration,
 }
 
 /// e_to e_fromᵀ.
@@ -59,24 +57,12 @@ impl<'a> Kkt<'a> {
         gain: f64,
         state: &Estimate,
     ) -> Self {
-        let columns = state.variances.iter().zip(&state.norms);
-        let ridges: Vec<f64> = columns.map(|(variance, norm)| 1.0 / (1.0 + variance * norm * norm)).collect();
-        let scales =
-            state.variances.iter().zip(&ridges).map(|(variance, ridge)| gain * (variance * ridge).sqrt());
-        Self { system, readout, data, gain, scales: scales.collect(), ridges }
+        Self { system, readout, data, gain, equilibration: Equilibration::new(state) }
     }
 
-    /// G⁻¹u, and 0 where u must stay zero.
-    pub fn control(&self, u: &[f64]) -> Vec<f64> {
-        u.iter()
-            .zip(&self.scales)
-            .map(|(u, &scale)| if scale > 0.0 { u * self.gain / scale } else { 0.0 })
-            .collect()
-    }
-
-    /// Gx.
-    pub fn initial(&self, control: &[f64]) -> Vec<f64> {
-        control.iter().zip(&self.scales).map(|(x, scale)| x * scale / self.gain).collect()
+    /// The largest entry of G, times the gain.
+    pub fn largest_scale(&self) -> f64 {
+        self.gain * vector::largest_magnitude(&self.equilibration.scales)
     }
 
     /// 𝐂y, from the states at the scheduled times.
@@ -87,23 +73,23 @@ impl<'a> Kkt<'a> {
     }
 
     /// 𝐂ᵀ rows, as a load for each scheduled step.
-    pub fn spread(&self, mut rows: Vec<f64>) -> Vec<(usize, Vec<f64>)> {
+    pub fn adjoint_loads(&self, mut rows: Vec<f64>) -> Vec<(usize, Vec<f64>)> {
         vector::scale(&mut rows, 1.0 / self.gain);
-        self.system.scheduled.iter().copied().zip(self.readout.spread(rows)).collect()
+        self.system.scheduled.iter().copied().zip(self.readout.transposed(rows)).collect()
     }
 
     /// M₀ G x.
     pub fn load(&self, control: &[f64]) -> Vec<f64> {
-        let mut initial = control.to_vec();
-        vector::multiply(&mut initial, &self.scales);
+        let mut initial = self.equilibration.scaled(control);
+        vector::scale(&mut initial, self.gain);
         self.system.load(&initial, Sense::Plain)
     }
 
     /// G M₀ᵀ λ.
-    pub fn pull(&self, multiplier: &[f64]) -> Vec<f64> {
-        let mut pull = self.system.load(multiplier, Sense::Transposed);
-        vector::multiply(&mut pull, &self.scales);
-        pull
+    pub fn gradient(&self, multiplier: &[f64]) -> Vec<f64> {
+        let mut gradient = self.equilibration.scaled(&self.system.load(multiplier, Sense::Transposed));
+        vector::scale(&mut gradient, self.gain);
+        gradient
     }
 
     /// The two scheduled times of each bond index of 𝐂ᵀ𝐂.
@@ -116,33 +102,37 @@ impl<'a> Kkt<'a> {
         let observation = self.coupled().into_iter().map(|(j, k)| -> Vec<Factor<'_>> {
             let gram = move |x: &[f64], out: &mut [f64]| {
                 let states = (0..steps.len()).map(|time| if time == k { x } else { &[] });
-                out.copy_from_slice(&self.spread(self.read(states))[j].1);
+                out.copy_from_slice(&self.adjoint_loads(self.read(states))[j].1);
             };
             vec![Rc::new(gram), moving(steps[j], steps[k])]
         });
-        let against = |part: fn(&Self, &[f64]) -> Vec<f64>| {
+        let negated_at_the_first_step = |part: fn(&Self, &[f64]) -> Vec<f64>| {
             let negated =
                 move |x: &[f64], out: &mut [f64]| vector::update(out, &part(self, x), |_, entry| -entry);
             Operator::from_products(&[vec![Rc::new(negated) as Factor<'_>, moving(0, 0)]])
         };
         let ridge: Vec<Factor<'_>> = vec![
-            Rc::new(|x, out| out.iter_mut().zip(x).zip(&self.ridges).for_each(|((out, x), r)| *out = r * x)),
+            Rc::new(|x, out| out.copy_from_slice(&self.equilibration.damped(x))),
             Rc::new(|x, out| out.copy_from_slice(x)),
         ];
         let blocks = [
             (STATE, STATE, Operator::from_products(&observation.collect::<Vec<_>>())),
             (STATE, MULTIPLIER, self.system.operator(Sense::Transposed)),
             (CONTROL, CONTROL, Operator::from_products(&[ridge])),
-            (CONTROL, MULTIPLIER, against(Self::pull)),
+            (CONTROL, MULTIPLIER, negated_at_the_first_step(Self::gradient)),
             (MULTIPLIER, STATE, self.system.operator(Sense::Plain)),
-            (MULTIPLIER, CONTROL, against(Self::load)),
+            (MULTIPLIER, CONTROL, negated_at_the_first_step(Self::load)),
         ];
         System {
             blocks: blocks
                 .into_iter()
                 .map(|(row, column, operator)| Block { row, column, operator })
                 .collect(),
-            right_sides: vec![Some(self.system.impulses(&self.spread(self.data.to_vec()))), None, None],
+            right_sides: vec![
+                Some(self.system.impulses(&self.adjoint_loads(self.data.to_vec()))),
+                None,
+                None,
+            ],
         }
     }
 }

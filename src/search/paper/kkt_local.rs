@@ -10,17 +10,24 @@ use faer::{Mat, MatRef};
 use super::kkt::{BACKWARDS, CONTROL, FORWARDS, Kkt, LOAD, MULTIPLIER, OBSERVATION, RIDGE, STATE};
 use crate::evolve::space_time::{Accuracy, SpaceProblem, TIME, TimeProblem};
 use crate::linalg::{NumericalError, Sense, dense, vector};
-use crate::search::orthogonal::Earlier;
+use crate::search::orthogonal::damped_solve;
 use crate::tt::Core;
 use crate::tt::amen::{Local, LocalSolver};
 
-/// Corrections in one local solve, and the steps of conjugate gradients for one of them.
+/// Corrections in one local solve.
 const MOST_ROUNDS: usize = 12;
-const MOST_STEPS: usize = 400;
+
 /// About what one correction with the rough Hessian can gain.
 const ROUND_GAIN: f64 = 3e-3;
 /// The error that its solves may leave in the gradient. At 0.3 the steps triple.
 const ROUGHNESS: f64 = 0.005;
+/// The shares of the goal that the first state and multiplier may miss by, and that each increment may add.
+const FIRST_SHARE: f64 = 0.25;
+const INCREMENT_SHARE: f64 = 0.125;
+/// The goal lies a factor of 2√2 below the tolerance, so the gradient may stay this much above it.
+const GRADIENT_SLACK: f64 = 1.5;
+/// Keeps a time core that misses the first step from dividing by zero.
+const LEAST_COVERAGE: f64 = 1e-30;
 
 pub struct NullSpace<'a> {
     pub kkt: &'a Kkt<'a>,
@@ -42,26 +49,29 @@ impl LocalSolver for NullSpace<'_> {
 }
 
 fn solve_time_core(kkt: &Kkt<'_>, local: &Local<'_>, x: &mut [Core]) {
-    let (system, projected) = (kkt.system, &local.left.blocks);
+    let system = kkt.system;
+    let projected = &local.left.blocks;
     let forwards = TimeProblem::new(system, Sense::Plain, &projected[FORWARDS]);
     let load = -&projected[LOAD][0];
     // The state at each scheduled step, as a function of the control.
-    let (mut response, mut reached) = (&forwards.inverse * &load, 0);
+    let mut response = &forwards.inverse * &load;
+    let mut reached = 0;
     let responses = system.scheduled.iter().map(|&step| {
         (std::mem::replace(&mut reached, step)..step).for_each(|_| response = &forwards.advance * &response);
         response.clone()
     });
     let responses: Vec<Mat<f64>> = responses.collect();
 
-    let (mut hessian, data) = (projected[RIDGE][0].clone(), local.right_side(STATE));
+    let mut hessian = projected[RIDGE][0].clone();
     for ((j, k), gram) in kkt.coupled().into_iter().zip(&projected[OBSERVATION]) {
         hessian += responses[j].transpose() * gram * &responses[k];
     }
-    let mut pull = Mat::zeros(hessian.nrows(), 1);
+    let data = local.right_side(STATE);
+    let mut right_side = Mat::zeros(hessian.nrows(), 1);
     for (response, &step) in responses.iter().zip(&system.scheduled) {
-        pull += response.transpose() * data.wide().subcols(step, 1);
+        right_side += response.transpose() * data.wide().subcols(step, 1);
     }
-    let control = dense::flattened(dense::solve(hessian.as_ref(), pull.as_ref()).as_ref());
+    let control = dense::flattened(dense::solve(hessian.as_ref(), right_side.as_ref()).as_ref());
     x.iter_mut().for_each(|core| core.data.fill(0.0));
     x[CONTROL].data[..control.len()].copy_from_slice(&control);
     x[STATE] = forwards.solve((load * x[CONTROL].wide()).as_ref());
@@ -86,7 +96,8 @@ struct Reduced<'a> {
 
 impl<'a> Reduced<'a> {
     fn new(kkt: &'a Kkt<'a>, local: &Local<'a>) -> Self {
-        let (system, time) = (kkt.system, local.frame[TIME].wide());
+        let system = kkt.system;
+        let time = local.frame[TIME].wide();
         let steps = &system.scheduled;
         Self {
             kkt,
@@ -94,8 +105,8 @@ impl<'a> Reduced<'a> {
             backwards: SpaceProblem::new(system, Sense::Transposed, &local.right.blocks[BACKWARDS]),
             first: time.subcols(0, 1),
             scheduled: Mat::from_fn(time.nrows(), steps.len(), |row, k| time[(row, steps[k])]),
-            coverage: time.col(0).squared_norm_l2().max(1e-30),
-            amplification: (system.steps as f64).sqrt() * vector::largest_magnitude(&kkt.scales).max(1.0),
+            coverage: time.col(0).squared_norm_l2().max(LEAST_COVERAGE),
+            amplification: (system.steps as f64).sqrt() * kkt.largest_scale().max(1.0),
             applications: 0,
         }
     }
@@ -120,7 +131,7 @@ impl<'a> Reduced<'a> {
     ) -> Result<Vec<f64>, NumericalError> {
         self.applications += 1;
         let mut sum = vec![0.0; self.kkt.system.size() * wanted.ncols()];
-        for (k, (_, load)) in self.kkt.spread(misfit).into_iter().enumerate() {
+        for (k, (_, load)) in self.kkt.adjoint_loads(misfit).into_iter().enumerate() {
             let part = self.backwards.solve(load, self.scheduled.subcols(k, 1), wanted, accuracy)?;
             vector::add_scaled(&mut sum, 1.0, &part);
         }
@@ -138,27 +149,31 @@ impl<'a> Reduced<'a> {
     }
 
     fn damped(&self, control: &[f64]) -> Vec<f64> {
-        control.iter().zip(&self.kkt.ridges).map(|(x, ridge)| x * ridge / self.coverage).collect()
+        control
+            .iter()
+            .zip(&self.kkt.equilibration.ridges)
+            .map(|(x, ridge)| x * ridge / self.coverage)
+            .collect()
     }
 
     fn solve(&mut self, x: &mut [Core], goal: f64) -> Result<(), NumericalError> {
         let everything = Mat::identity(self.first.nrows(), self.first.nrows());
         let everything = everything.as_ref();
         let mut control = self.contracted(&x[CONTROL].data, self.first);
-        let mut state = self.state(&control, everything, Accuracy::Within(goal / 4.0))?;
+        let mut state = self.state(&control, everything, Accuracy::Within(FIRST_SHARE * goal))?;
         let mut misfit = self.kkt.data.to_vec();
         vector::add_scaled(&mut misfit, -1.0, &self.readings(&state));
-        let mut multiplier = self.multiplier(misfit, everything, Accuracy::Within(goal / 4.0))?;
+        let mut multiplier = self.multiplier(misfit, everything, Accuracy::Within(FIRST_SHARE * goal))?;
         // Both follow the control by increments from here on, so that their errors stay what they are.
         for _ in 0..MOST_ROUNDS {
-            let mut descent = self.kkt.pull(&self.contracted(&multiplier, self.first));
+            let mut descent = self.kkt.gradient(&self.contracted(&multiplier, self.first));
             vector::add_scaled(&mut descent, -1.0, &self.damped(&control));
             let size = vector::norm(&descent);
-            if size <= 1.5 * goal {
+            if size <= GRADIENT_SLACK * goal {
                 break;
             }
             let direction = self.preconditioned(descent.clone(), goal.max(ROUND_GAIN * size))?;
-            let accuracy = Accuracy::Within(goal.min(size / self.amplification) / 8.0);
+            let accuracy = Accuracy::Within(INCREMENT_SHARE * goal.min(size / self.amplification));
             let state_change = self.state(&direction, everything, accuracy)?;
             let image = self.readings(&state_change);
             let curvature = vector::dot(&image, &image) + vector::dot(&direction, &self.damped(&direction));
@@ -173,41 +188,21 @@ impl<'a> Reduced<'a> {
         vector::scale(&mut control, 1.0 / self.coverage);
         x[CONTROL].data =
             dense::flattened((dense::view(&control, control.len(), 1) * self.first.transpose()).as_ref());
-        (x[STATE].data, x[MULTIPLIER].data) = (state, multiplier);
+        x[STATE].data = state;
+        x[MULTIPLIER].data = multiplier;
         Ok(())
     }
 
-    /// The rough H⁻¹ × `residual` by conjugate gradients, until what is left is within `goal`. They run in
-    /// the variable √R x, where H is the identity plus a part of low rank. With the unit diagonal of x
-    /// itself they would take four times the steps.
-    fn preconditioned(&mut self, mut residual: Vec<f64>, goal: f64) -> Result<Vec<f64>, NumericalError> {
-        let (accuracy, scheduled) = (Accuracy::Rough(ROUGHNESS / self.amplification), self.scheduled.clone());
-        let stretch: Vec<f64> = self.kkt.ridges.iter().map(|ridge| ridge.sqrt().recip()).collect();
-        vector::multiply(&mut residual, &stretch);
-        let (mut earlier, size) = (Earlier::default(), residual.len());
-        let mut squared = earlier.purge(&mut residual);
-        let (mut solution, mut direction) = (vec![0.0; size], vec![0.0; size]);
-        let mut turn = 0.0;
-        for _ in 0..MOST_STEPS {
-            let stretched = residual.iter().zip(&stretch).map(|(residual, stretch)| residual * stretch);
-            direction.iter_mut().zip(stretched).for_each(|(old, new)| *old = new + turn * *old);
-            let states = self.state(&direction, scheduled.as_ref(), accuracy)?;
-            let (image, mut product) = (self.kkt.read(states.chunks(size)), self.damped(&direction));
-            let length = squared / (vector::dot(&image, &image) + vector::dot(&direction, &product));
-            vector::add_scaled(
-                &mut product,
-                1.0,
-                &self.kkt.pull(&self.multiplier(image, self.first, accuracy)?),
-            );
-            vector::multiply(&mut product, &stretch);
-            vector::add_scaled(&mut solution, length, &direction);
-            vector::add_scaled(&mut residual, -length, &product);
-            let previous = std::mem::replace(&mut squared, earlier.purge(&mut residual));
-            if vector::dot(&residual, &self.damped(&residual)) * self.coverage <= goal * goal {
-                break;
-            }
-            turn = squared / previous;
-        }
-        Ok(solution)
+    /// The rough H⁻¹ × `residual`, until what is left is within `goal`.
+    fn preconditioned(&mut self, residual: Vec<f64>, goal: f64) -> Result<Vec<f64>, NumericalError> {
+        let accuracy = Accuracy::Rough(ROUGHNESS / self.amplification);
+        let scheduled = self.scheduled.clone();
+        let damping = self.damped(&vec![1.0; residual.len()]);
+        damped_solve(&damping, residual, goal, |direction| {
+            let states = self.state(direction, scheduled.as_ref(), accuracy)?;
+            let image = self.kkt.read(states.chunks(direction.len()));
+            let curvature = vector::dot(&image, &image);
+            Ok((curvature, self.kkt.gradient(&self.multiplier(image, self.first, accuracy)?)))
+        })
     }
 }

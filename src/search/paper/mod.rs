@@ -1,30 +1,24 @@
 //! The three inner solvers of Bünger and Stoll, which a request can ask for by name.
+//!
+//! `explicit` is the matrix of `full_cgls`. `tt_cgls` works on the `products` of either format. `amen` is
+//! `block_amen` with `kkt` and `kkt_local` for two cores, and the folder `directions` for all cores.
 
 mod block_amen;
+mod directions;
+mod equilibration;
 mod explicit;
 mod kkt;
 mod kkt_local;
+mod products;
 mod readout;
+mod shortfall;
 #[cfg(test)]
 mod tests;
 mod tt_cgls;
 
 pub use block_amen::BlockAmen;
+pub use directions::DirectionsAmen;
 pub use explicit::Explicit;
+pub use products::{DirectionsProducts, TwoCoreProducts};
+pub use shortfall::{SIMULATION_SETTINGS, shortfall};
 pub use tt_cgls::{TtCgls, TtMap};
-
-use crate::tt::amen::{Params, Report, Stop};
-
-/// What kept AMEn from its tolerance, and which setting to raise.
-fn shortfall(report: Report, params: Params, [for_sweeps, for_stall]: [&str; 2]) -> Option<String> {
-    let (cause, cure) = match report.stop {
-        Stop::Converged => return None,
-        Stop::RankCap => (format!("reached its rank cap of {}", params.most_rank), "max_rank"),
-        Stop::SweepCap => (format!("reached its cap of {} sweeps", params.most_sweeps), for_sweeps),
-        Stop::Stalled => ("stopped making progress".to_owned(), for_stall),
-    };
-    let (residual, tolerance) = (report.residual, params.tolerance);
-    Some(format!(
-        "AMEn {cause} at a residual of {residual:.1e}, short of {tolerance:.1e}; raise solver.{cure}"
-    ))
-}

@@ -1,9 +1,7 @@
 //! The observation operator 𝐂, on the states at the scheduled times.
 
-use crate::evolve::space_time::{SPACE, TIME};
-use crate::linalg::{SparseVector, dense};
+use crate::linalg::SparseVector;
 use crate::search::{Dictionary, Projected};
-use crate::tt::Train;
 
 /// The whitened sensor, less what an unknown ambient explains.
 #[derive(Clone, Copy)]
@@ -24,7 +22,7 @@ impl Readout<'_> {
     }
 
     /// The transpose: one load for each time.
-    pub fn spread(self, mut rows: Vec<f64>) -> Vec<Vec<f64>> {
+    pub fn transposed(self, mut rows: Vec<f64>) -> Vec<Vec<f64>> {
         self.0.project(&mut rows);
         self.0.map.sensor.spread(&rows, self.times())
     }
@@ -34,10 +32,4 @@ impl Readout<'_> {
         let pairs = (0..self.times()).flat_map(|j| (0..self.times()).map(move |k| (j, k)));
         pairs.filter(|(j, k)| j == k || self.0.nuisance.is_some()).collect()
     }
-}
-
-/// One time step of a space-time train.
-pub fn state_at(train: &Train, step: usize) -> Vec<f64> {
-    let weights = train.cores[TIME].wide().subcols(step, 1);
-    dense::flattened(dense::product(train.cores[SPACE].tall(), weights).as_ref())
 }

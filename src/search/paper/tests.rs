@@ -1,3 +1,5 @@
+use std::cell::RefCell;
+
 use faer::Mat;
 
 use super::*;
@@ -5,9 +7,10 @@ use crate::discretize::fitted::tests::{elements, field, space_on};
 use crate::domain::{PatchData, Place, samples};
 use crate::evolve::Evolution;
 use crate::evolve::space_time::SpaceTime;
+use crate::evolve::space_time::directions::Directions;
 use crate::evolve::tests::{evolution, side};
 use crate::linalg::random::Random;
-use crate::linalg::{dense, vector};
+use crate::linalg::{NumericalError, dense, vector};
 use crate::model::Equation;
 use crate::model::Scheme;
 use crate::observe::{Frame, Sensor, Whitened};
@@ -15,6 +18,8 @@ use crate::search::Dictionary;
 use crate::search::ForwardMap;
 use crate::search::ias::{InnerReport, Stage};
 use crate::search::{Cgls, CglsParams, Estimate, InnerSolver, LinearMap, Projected};
+
+use crate::tt::amen::Params;
 
 const PARAMS: Params = Params { tolerance: 1e-9, most_sweeps: 20, most_rank: 100 };
 const CGLS: CglsParams = CglsParams {
@@ -100,23 +105,41 @@ impl Step {
     /// The relative error, and the report.
     fn by(&self, solver: &mut dyn InnerSolver) -> (f64, InnerReport) {
         let mut state = self.start.clone();
+        let applications = self.evolution.applications();
         let report = solver.solve(&mut state, Stage::First).unwrap();
+        assert_eq!(self.evolution.applications(), applications, "the propagators were used");
         (vector::distance(&state.u, &self.exact) / vector::norm(&self.exact), report)
     }
 
-    /// By `tt_cgls` and by `amen`. `products` also sets the accuracy of the first time core.
-    fn by_trains(&self, products: Params, kkt: Params) -> [(f64, InnerReport); 2] {
-        let (evolution, operator) = (&self.evolution, self.operator());
-        let applications = evolution.applications();
-        let system = SpaceTime::new(&evolution.space, &evolution.pencil, &evolution.schedule).unwrap();
-        let map = TtMap::new(&system, &operator, products).unwrap();
-        let results = [
+    /// By `tt_cgls` and by `amen`. `of_products` also sets the accuracy of the first time core.
+    fn by_two_cores(&self, of_products: Params, kkt: Params) -> [(f64, InnerReport); 2] {
+        let operator = self.operator();
+        let Evolution { space, pencil, schedule, .. } = &self.evolution;
+        let system = SpaceTime::new(space, pencil, schedule).unwrap();
+        let products = RefCell::new(TwoCoreProducts::new(&system, of_products).unwrap());
+        let map = TtMap::new(&products, &operator, of_products);
+        [
             self.by(&mut TtCgls::new(&map, &self.data, CGLS)),
-            self.by(&mut BlockAmen::new(&map, &self.data, kkt, false).unwrap()),
-        ];
-        assert_eq!(evolution.applications(), applications, "the propagators were used");
-        results
+            self.by(&mut BlockAmen::new(&system, &map, &self.data, kkt).unwrap()),
+        ]
     }
+
+    fn by_all_cores(&self, params: Params) -> [(f64, InnerReport); 2] {
+        let operator = self.operator();
+        let Evolution { space, pencil, schedule, .. } = &self.evolution;
+        let system = Directions::new(space, pencil, schedule).unwrap();
+        let products = RefCell::new(DirectionsProducts::new(&system, params).unwrap());
+        let map = TtMap::new(&products, &operator, params);
+        let kkt = Params { tolerance: 1e-7, ..params };
+        [
+            self.by(&mut TtCgls::new(&map, &self.data, CGLS)),
+            self.by(&mut DirectionsAmen::new(&system, &map, &self.data, kkt)),
+        ]
+    }
+}
+
+fn rank(report: &InnerReport) -> usize {
+    report.trains.as_ref().unwrap().max_rank
 }
 
 fn held() -> Equation {
@@ -140,8 +163,11 @@ fn the_three_solvers_match_dense_least_squares_on_one_step() {
         let matrix = Explicit::new(&step.operator(), step.data.len(), 1e-10).unwrap();
         let explicit = step.by(&mut Cgls::new(&matrix, &step.data, CGLS));
         let residual = vector::distance(&matrix.apply(&step.exact, 0.0).unwrap(), &step.data);
-        for (solver, (error, report)) in
-            [explicit].into_iter().chain(step.by_trains(PARAMS, PARAMS)).enumerate()
+        for (solver, (error, report)) in [explicit]
+            .into_iter()
+            .chain(step.by_two_cores(PARAMS, PARAMS))
+            .chain(step.by_all_cores(PARAMS))
+            .enumerate()
         {
             assert!(
                 error < 1e-6 && report.shortfall.is_none(),
@@ -156,9 +182,9 @@ fn the_three_solvers_match_dense_least_squares_on_one_step() {
 fn the_work_hardly_grows_with_the_time_steps() {
     let work = [50.0, 100.0, 400.0].map(|steps| {
         let step = Step::on_the_ring(&held(), Scheme::ImplicitEuler(1.0 / steps), &[1.0]);
-        let [(_, cgls), (_, amen)] = step.by_trains(PARAMS, Params { tolerance: 1e-7, ..PARAMS });
+        let [(_, cgls), (_, amen)] = step.by_two_cores(PARAMS, Params { tolerance: 1e-7, ..PARAMS });
         assert!(cgls.iterations <= 30, "{cgls:?}");
-        (cgls.max_rank.unwrap(), amen.iterations, amen.max_rank.unwrap())
+        (rank(&cgls), amen.iterations, rank(&amen))
     });
     assert_eq!(work, [(17, 1, 22), (17, 1, 23), (18, 1, 25)]);
 }
@@ -166,20 +192,62 @@ fn the_work_hardly_grows_with_the_time_steps() {
 #[test]
 fn block_amen_finds_the_ranks_from_a_poor_time_core() {
     let step = Step::on_the_ring(&held(), Scheme::ImplicitEuler(0.02), &[1.0]);
-    let [_, (error, report)] = step.by_trains(Params { tolerance: 1.0, ..PARAMS }, PARAMS);
+    let [_, (error, report)] = step.by_two_cores(Params { tolerance: 1.0, ..PARAMS }, PARAMS);
     assert!(error < 1e-6 && report.shortfall.is_none(), "{error:e}, {report:?}");
-    assert_eq!((report.iterations, report.max_rank), (3, Some(31)));
+    assert_eq!((report.iterations, rank(&report)), (3, 31));
 }
 
 #[test]
 fn a_cap_is_reported_with_the_setting_to_raise() {
     let step = Step::on_the_ring(&held(), Scheme::ImplicitEuler(0.02), &[1.0]);
     let narrow = Params { most_rank: 5, ..PARAMS };
-    for (error, report) in step.by_trains(narrow, narrow) {
-        assert!(report.max_rank == Some(5) && error > 1e-7 && error < 1.0, "{error:e}, {report:?}");
+    for (error, report) in step.by_two_cores(narrow, narrow).into_iter().chain(step.by_all_cores(narrow)) {
+        assert!(rank(&report) == 5 && error > 1e-7 && error < 1.0, "{error:e}, {report:?}");
         assert!(report.shortfall.unwrap().ends_with("raise solver.max_rank"));
     }
     let [_, (_, report)] =
-        step.by_trains(Params { tolerance: 1.0, ..PARAMS }, Params { most_sweeps: 1, ..PARAMS });
+        step.by_two_cores(Params { tolerance: 1.0, ..PARAMS }, Params { most_sweeps: 1, ..PARAMS });
     assert!(report.shortfall.unwrap().ends_with("raise solver.inner_iterations"));
+}
+
+/// A map whose transpose is wrong by a share of each entry.
+struct Inexact<'a>(&'a Explicit, f64);
+
+impl LinearMap for Inexact<'_> {
+    fn unknowns(&self) -> usize {
+        self.0.unknowns()
+    }
+
+    fn apply(&self, u: &[f64], tolerance: f64) -> Result<Vec<f64>, NumericalError> {
+        self.0.apply(u, tolerance)
+    }
+
+    fn transposed(&self, residual: &[f64], tolerance: f64) -> Result<Vec<f64>, NumericalError> {
+        let exact = self.0.transposed(residual, tolerance)?;
+        let error = self.1 * vector::norm(&exact) / (exact.len() as f64).sqrt();
+        Ok(exact
+            .iter()
+            .zip(Random::new(2).normals(exact.len()))
+            .map(|(entry, noise)| entry + error * noise)
+            .collect())
+    }
+}
+
+#[test]
+fn a_stall_of_cgls_is_reported_unless_the_maps_tolerance_explains_it() {
+    let step = Step::on_the_ring(&held(), Scheme::ImplicitEuler(0.02), &[1.0]);
+    let matrix = Explicit::new(&step.operator(), step.data.len(), 1e-10).unwrap();
+    let inexact = Inexact(&matrix, 0.1);
+    for nonnegative in [false, true] {
+        let shortfall = |operator_tolerance: f64| {
+            let params = CglsParams { operator_tolerance, nonnegative, ..CGLS };
+            step.by(&mut Cgls::new(&inexact, &step.data, params)).1.shortfall
+        };
+        assert!(
+            shortfall(1e-12).is_some_and(|message| message.contains("stalled")),
+            "{:?}",
+            shortfall(1e-12)
+        );
+        assert_eq!(shortfall(0.1), None);
+    }
 }

@@ -2,73 +2,66 @@
 
 use std::cell::{Cell, RefCell};
 
-use super::readout::{Readout, state_at};
-use super::shortfall;
-use crate::evolve::space_time::{SpaceTime, StateSolver};
-use crate::linalg::{NumericalError, Sense};
-use crate::search::ias::{InnerReport, Stage};
+use super::products::{Product, Products};
+use super::readout::Readout;
+use super::shortfall::{PRODUCT_SETTINGS, shortfall};
+use crate::linalg::NumericalError;
+use crate::search::ias::{InnerReport, Stage, TrainReport};
 use crate::search::{Cgls, CglsParams, Estimate, InnerSolver, LinearMap, Projected};
-use crate::tt::Train;
 use crate::tt::amen::{Params, Report, Stop};
 
 pub struct TtMap<'a> {
-    pub(super) system: &'a SpaceTime,
     pub(super) readout: Readout<'a>,
     pub(super) params: Params,
-    forwards: RefCell<StateSolver<'a>>,
-    backwards: RefCell<StateSolver<'a>>,
-    /// Of the current IAS step: the largest rank, and a solve that fell short.
-    rank: Cell<usize>,
+    products: &'a RefCell<dyn Products + 'a>,
+    /// Of the current IAS step: the work, and a solve that fell short.
+    work: RefCell<TrainReport>,
     failure: Cell<Option<Report>>,
     pub applications: Cell<usize>,
 }
 
 impl<'a> TtMap<'a> {
-    /// Only the sensor of `operator` is used.
+    /// Only the sensor of `operator` is used. `params` are those of the products.
     pub fn new(
-        system: &'a SpaceTime,
+        products: &'a RefCell<dyn Products + 'a>,
         operator: &'a Projected<'a>,
         params: Params,
-    ) -> Result<Self, NumericalError> {
-        Ok(Self {
-            system,
+    ) -> Self {
+        Self {
             readout: Readout(operator),
             params,
-            forwards: StateSolver::new(system, Sense::Plain, params)?.into(),
-            backwards: StateSolver::new(system, Sense::Transposed, params)?.into(),
-            rank: Cell::new(0),
+            products,
+            work: RefCell::default(),
             failure: Cell::new(None),
             applications: Cell::new(0),
-        })
+        }
     }
 
-    fn noted(&self, (states, report): (Train, Report)) -> Train {
+    fn counted<T>(&self, product: Product<T>) -> T {
         self.applications.update(|count| count + 1);
-        self.rank.update(|rank| rank.max(report.rank));
-        if report.stop != Stop::Converged {
-            self.failure.set(Some(report));
+        self.work.borrow_mut().add(product.work);
+        if product.report.stop != Stop::Converged {
+            self.failure.set(Some(product.report));
         }
-        states
+        product.value
     }
 }
 
 impl LinearMap for TtMap<'_> {
     fn unknowns(&self) -> usize {
-        self.system.size()
+        self.readout.0.unknowns()
     }
 
     fn apply(&self, u: &[f64], _: f64) -> Result<Vec<f64>, NumericalError> {
-        let load = self.system.load(u, Sense::Plain);
-        let train = self.noted(self.forwards.borrow_mut().solve(&[(0, load)])?);
-        let states: Vec<_> = self.system.scheduled.iter().map(|&step| state_at(&train, step)).collect();
+        let states = self.counted(self.products.borrow_mut().forwards(u)?);
         Ok(self.readout.read(states.iter().map(Vec::as_slice)))
     }
 
     fn transposed(&self, residual: &[f64], _: f64) -> Result<Vec<f64>, NumericalError> {
-        let steps = self.system.scheduled.iter().copied();
-        let loads: Vec<_> = steps.zip(self.readout.spread(residual.to_vec())).collect();
-        let train = self.noted(self.backwards.borrow_mut().solve(&loads)?);
-        Ok(self.system.load(&state_at(&train, 0), Sense::Transposed))
+        let mut product = self.products.borrow_mut().backwards(self.readout.transposed(residual.to_vec()))?;
+        // This train is a multiplier, and no state.
+        product.work.state_ranks.clear();
+        Ok(self.counted(product))
     }
 }
 
@@ -79,20 +72,20 @@ pub struct TtCgls<'a> {
 
 impl<'a> TtCgls<'a> {
     pub fn new(map: &'a TtMap<'a>, data: &'a [f64], params: CglsParams) -> Self {
-        Self { map, cgls: Cgls::new(map, data, params) }
+        Self {
+            map,
+            cgls: Cgls::new(map, data, CglsParams { operator_tolerance: map.params.tolerance, ..params }),
+        }
     }
 }
 
 impl InnerSolver for TtCgls<'_> {
     fn solve(&mut self, state: &mut Estimate, stage: Stage) -> Result<InnerReport, NumericalError> {
         let report = self.cgls.solve(state, stage)?;
-        let failure = self
-            .map
-            .failure
-            .take()
-            .and_then(|failure| shortfall(failure, self.map.params, ["tt_tolerance"; 2]));
+        let failure =
+            self.map.failure.take().and_then(|failure| shortfall(failure, self.map.params, PRODUCT_SETTINGS));
         Ok(InnerReport {
-            max_rank: Some(self.map.rank.take()),
+            trains: Some(self.map.work.take()),
             shortfall: failure.or(report.shortfall),
             ..report
         })

@@ -7,7 +7,7 @@ use crate::discretize::{Mesh, Resolution};
 use crate::domain::{Geometry, HIGHEST_DEGREE};
 use crate::spec::DiscretizationSpec;
 use crate::spec::Refusal;
-use crate::spec::{Initial, Meshing, Problem, Sites, Task};
+use crate::spec::{Initial, Meshing, Problem, Sites, Task, TtFormat};
 
 pub(super) fn check(
     spec: &DiscretizationSpec,
@@ -62,7 +62,11 @@ pub(super) fn check_size(problem: &Problem) -> Result<(), Refusal> {
         .find(|field| !problem.settings["discretization"][field].is_null());
     let pointer = field.map_or("/discretization".into(), |field| format!("/discretization/{field}"));
     let (count, memory) = (mesh.coefficients(), problem.mesher().bytes(&mesh));
-    if count > limits.max_unknowns.min(u32::MAX as usize / 2) as f64 {
+    // A simulation with a core for each direction holds no full vectors, and has an estimate of its own.
+    let has_vectors =
+        problem.simulator.as_ref().is_none_or(|solver| solver.tt_format != Some(TtFormat::Directions));
+    let is_numbered = has_vectors || count <= limits.max_unknowns as f64;
+    if is_numbered && count > limits.max_unknowns.min(u32::MAX as usize / 2) as f64 {
         return Err(Refusal::limit(
             &pointer,
             format!("{} unknowns", if count < 1e18 { format!("{count}") } else { format!("{count:e}") }),
@@ -70,7 +74,7 @@ pub(super) fn check_size(problem: &Problem) -> Result<(), Refusal> {
             limits.max_unknowns,
         ));
     }
-    if memory > limits.max_job_memory_bytes as f64 {
+    if has_vectors && memory > limits.max_job_memory_bytes as f64 {
         return Err(Refusal::limit(
             &pointer,
             format!("an estimated {memory:.0} bytes of memory"),

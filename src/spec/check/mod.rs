@@ -22,7 +22,7 @@ use serde_json::json;
 
 use super::SolverSettings;
 use super::problem::{Problem, Sites, Task};
-use super::{Inputs, Kind, Limits, Refusal, Spec};
+use super::{Inputs, Kind, Limits, Method, Refusal, Spec};
 use crate::formats::Unit;
 use crate::report::Warning;
 pub use cad::Shaping;
@@ -50,9 +50,13 @@ pub fn prepare(inputs: &Inputs, limits: &Limits) -> Result<Problem, Refusal> {
     ranges::check(&spec)?;
     let settings = json!({"name": spec.name, "kind": spec.kind});
     let mut context = Context { inputs, limits, kind: spec.kind, warnings: Vec::new(), settings, unit: None };
-    let solver = SolverSettings::new(
-        &spec.solver.as_ref().filter(|_| spec.kind == Kind::Reconstruct).cloned().unwrap_or_default(),
-    );
+    let solver = match spec.kind {
+        Kind::Reconstruct => SolverSettings::new(&spec.solver.clone().unwrap_or_default()),
+        Kind::Simulate => SolverSettings::for_a_simulation(spec.solver.as_ref()),
+    };
+    let is_automatic =
+        spec.solver.as_ref().and_then(|solver| solver.method).is_none_or(|method| method == Method::Auto);
+    let simulator = (spec.kind == Kind::Simulate && solver.tt_format.is_some()).then(|| solver.clone());
 
     let given = geometry::given(&mut spec.geometry, &mut context)?;
     let (geometry, mut measurement) =
@@ -62,23 +66,29 @@ pub fn prepare(inputs: &Inputs, limits: &Limits) -> Result<Problem, Refusal> {
     let model = model::check(&spec.model, times, &geometry, &solver, &mut context)?;
     let meshing = discretization::check(&spec.discretization, &geometry, &mut context)?;
     let task = match spec.kind {
-        Kind::Simulate => Task::Simulate(task::initial(&mut spec, &geometry, &model, &mut context)?),
+        Kind::Simulate => Task::Simulate(task::initial(&mut spec, &solver, &geometry, &model, &mut context)?),
         Kind::Reconstruct => Task::Reconstruct(task::search(&spec, solver, &geometry, &model, &mut context)?),
     };
     let Context { warnings, settings, .. } = context;
-    let problem = Problem {
+    let mut problem = Problem {
         name: spec.name,
         geometry: geometry.into(),
         model: model.into(),
         meshing,
         measurement,
         task,
+        simulator,
         limits: limits.clone(),
         warnings,
         settings,
     };
     cad::check_method(&problem)?;
     check_coefficients(&problem)?;
+    match &problem.simulator {
+        Some(simulator) => problem.check_simulation_in_trains(simulator)?,
+        None if is_automatic => problem.simulator = problem.automatic_trains(),
+        None => {}
+    }
     discretization::check_size(&problem)?;
     if let Task::Reconstruct(search) = &problem.task {
         search.solver.check(&problem, search)?;

@@ -29,10 +29,14 @@ pub(super) fn search(
     }
     let has_trains = matches!(solver.method, Method::TtCgls | Method::Amen);
     if !has_trains
-        && spec.solver.as_ref().is_some_and(|given| given.tt_tolerance.is_some() || given.max_rank.is_some())
+        && spec.solver.as_ref().is_some_and(|given| {
+            given.tt_tolerance.is_some() || given.max_rank.is_some() || given.tt_format.is_some()
+        })
     {
-        context
-            .ignore("solver.tt_tolerance or solver.max_rank", "only `tt_cgls` and `amen` keep tensor trains");
+        context.ignore(
+            "solver.tt_tolerance, solver.max_rank or solver.tt_format",
+            "only `tt_cgls` and `amen` keep tensor trains",
+        );
     }
     let prior = spec.prior.clone().unwrap_or_default();
     let (name, switch_at) = (prior.strategy.unwrap_or(Strategy::GlobalHybrid), prior.switch_at.unwrap_or(10));
@@ -110,13 +114,15 @@ fn hypermodel(
 
 pub(super) fn initial(
     spec: &mut Spec,
+    solver: &SolverSettings,
     geometry: &Geometry,
     model: &Model,
     context: &mut Context<'_>,
 ) -> Result<Initial, Refusal> {
-    for (field, _) in [("prior", spec.prior.is_some()), ("solver", spec.solver.is_some())]
-        .into_iter()
-        .filter(|(_, is_given)| *is_given)
+    for (field, _) in
+        [("prior", spec.prior.is_some()), ("solver", spec.solver.is_some() && solver.tt_format.is_none())]
+            .into_iter()
+            .filter(|(_, is_given)| *is_given)
     {
         context.ignore(field, "the kind is `simulate`");
     }

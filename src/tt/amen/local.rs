@@ -2,9 +2,10 @@
 
 use faer::Mat;
 
-use super::System;
+use super::sweep::{Equations, Site};
+use super::system::System;
 use crate::linalg::{NumericalError, dense, vector};
-use crate::tt::Core;
+use crate::tt::{Core, Heading};
 
 /// The system contracted over all modes on one side of a bond. Rows belong to the test train.
 #[derive(Clone)]
@@ -16,43 +17,30 @@ pub struct Interface {
     rank: usize,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Heading {
-    Right,
-    Left,
-}
+impl Equations for System<'_> {
+    type Interface = Interface;
 
-impl Heading {
-    /// Turns a core so that its right rank points ahead, or turns it back.
-    pub fn turned(self, core: Core) -> Core {
-        if self == Self::Right { core } else { core.flipped() }
-    }
-}
-
-impl Interface {
-    /// Beyond either end of the train.
-    pub(super) fn outer(system: &System<'_>) -> Self {
+    fn outer(&self) -> Interface {
         let one = || Mat::identity(1, 1);
-        Self {
-            blocks: system.blocks.iter().map(|_| vec![one()]).collect(),
-            right_sides: system.right_sides.iter().map(|side| side.as_ref().map(|_| one())).collect(),
+        Interface {
+            blocks: self.blocks.iter().map(|_| vec![one()]).collect(),
+            right_sides: self.right_sides.iter().map(|side| side.as_ref().map(|_| one())).collect(),
             rank: 1,
         }
     }
 
-    /// Takes in one more mode. Both cores are turned to the heading.
-    pub(super) fn extended(
+    fn extended(
         &self,
-        system: &System<'_>,
+        known: &Interface,
         mode: usize,
         heading: Heading,
         test: &Core,
         trial: &Core,
-    ) -> Self {
+    ) -> Interface {
         let contracted = |behind: &Mat<f64>, core: &Core| {
             dense::product(test.tall().transpose(), core.premultiplied(behind.as_ref()).tall())
         };
-        let blocks = system.blocks.iter().zip(&self.blocks).map(|(block, behind)| {
+        let blocks = self.blocks.iter().zip(&known.blocks).map(|(block, behind)| {
             let core = &block.operator.cores[mode];
             let rank = if heading == Heading::Right { core.right } else { core.left };
             let mut ahead = vec![Mat::zeros(test.right, trial.right); rank];
@@ -62,10 +50,14 @@ impl Interface {
             }
             ahead
         });
-        let right_sides = system.right_sides.iter().zip(&self.right_sides).map(|(side, behind)| {
+        let right_sides = self.right_sides.iter().zip(&known.right_sides).map(|(side, behind)| {
             Some(contracted(behind.as_ref()?, &heading.turned(side.as_ref()?.cores[mode].clone())))
         });
-        Self { blocks: blocks.collect(), right_sides: right_sides.collect(), rank: test.right }
+        Interface { blocks: blocks.collect(), right_sides: right_sides.collect(), rank: test.right }
+    }
+
+    fn residual(&self, site: &Site<'_, Interface>, x: &[Core]) -> Vec<Core> {
+        Local::new(self, site).residual(x)
     }
 }
 
@@ -84,7 +76,11 @@ pub trait LocalSolver {
     fn solve(&mut self, local: &Local<'_>, x: &mut [Core], goal: f64) -> Result<(), NumericalError>;
 }
 
-impl Local<'_> {
+impl<'a> Local<'a> {
+    pub(super) fn new(system: &'a System<'a>, site: &Site<'a, Interface>) -> Self {
+        Self { system, mode: site.mode, frame: site.frame, left: site.left, right: site.right }
+    }
+
     fn zeros(&self) -> Core {
         Core::zeros(self.left.rank, self.frame[self.mode].size, self.right.rank)
     }
@@ -102,7 +98,8 @@ impl Local<'_> {
         let mut rows = vec![self.zeros(); x.len()];
         for (index, block) in self.system.blocks.iter().enumerate() {
             for (a, b, factor) in &block.operator.cores[self.mode].entries {
-                let (left, right) = (&self.left.blocks[index][*a], &self.right.blocks[index][*b]);
+                let left = &self.left.blocks[index][*a];
+                let right = &self.right.blocks[index][*b];
                 let mixed = x[block.column].postmultiplied(right.transpose()).premultiplied(left.as_ref());
                 vector::add_scaled(&mut rows[block.row].data, 1.0, &mixed.mapped(factor).data);
             }

@@ -73,6 +73,8 @@ export async function showResult(id, signal) {
   const files = result.files.toReversed().map((name) => downloadButton(`jobs/${id}/files/${name}`, name));
   const buttons = element("p", { className: "actions" }, downloadButton(`jobs/${id}/result`, "result.json"), ...files);
   reveal("downloads", element("h2", {}, "Downloads"), buttons);
+  // A simulation with more coefficients than an array may hold has no fields to draw.
+  if (!result.files.includes("final.npy")) return;
   const scene = await patiently(() => json(`jobs/${id}/scene`, { signal }));
   viewer = showScene(byId("panels"), scene, result.sources, signal);
 }
