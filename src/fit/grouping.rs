@@ -11,7 +11,14 @@ const SAMPLES: usize = 24;
 const VALLEY: f64 = 0.9;
 
 /// The members of each group. `variances` are the least that each member's may be, by its error bar.
-pub(super) fn groups(sources: &[Source], variances: &[f64], dimension: usize) -> Vec<Vec<usize>> {
+/// `are_confused` names pairs between which the data cannot share out the heat. What is out of view is no part of a spot in view.
+pub(super) fn groups(
+    sources: &[Source],
+    variances: &[f64],
+    dimension: usize,
+    are_confused: impl Fn(usize, usize) -> bool,
+    is_out_of_view: impl Fn(usize) -> bool,
+) -> Vec<Vec<usize>> {
     let shapes: Vec<Shape> =
         sources.iter().zip(variances).map(|(source, &variance)| Shape { variance, ..source.shape }).collect();
     let density = |k: usize, at: Point| {
@@ -37,7 +44,10 @@ pub(super) fn groups(sources: &[Source], variances: &[f64], dimension: usize) ->
     };
     let mut sets = Partition::new(sources.len());
     for (a, b) in (0..sources.len()).flat_map(|a| (0..a).map(move |b| (a, b))) {
-        if is_alike(a, b) && is_one_bump(a, b) {
+        if is_alike(a, b)
+            && is_out_of_view(a) == is_out_of_view(b)
+            && (is_one_bump(a, b) || are_confused(a, b))
+        {
             sets.join(a, b);
         }
     }

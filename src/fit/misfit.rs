@@ -17,13 +17,15 @@ const DOUBLINGS: [usize; 3] = [0, 2, 4];
 /// In standard deviations of what noise leaves: the excess that is needed over the whole frame, and beneath a source.
 const EVIDENT: f64 = 5.0;
 const EVIDENT_LOCALLY: f64 = 4.0;
+/// So many readings that are far out are a texture, such as that of the emissivity, and no faults of the sensor.
+const TEXTURE: usize = 12;
 /// A source's footprint is measured with cells of which it covers about this many.
 const CELLS_IN_A_FOOTPRINT: f64 = 10.0;
 
 pub(super) struct Misfit {
     /// The part of χ² that is smooth and that noise cannot account for.
     pub total: f64,
-    /// Whether a single cell is far out.
+    /// Whether a single cell is far out, or many single readings are.
     has_a_spot: bool,
 }
 
@@ -32,6 +34,20 @@ struct Tally {
     squares: Vec<f64>,
     counts: Vec<f64>,
     largest: f64,
+}
+
+/// A square that none of so many standard normal numbers reaches, but once in 50,000 tries.
+fn far_out(count: f64) -> f64 {
+    2.0 * count.max(1.0).ln() + 20.0
+}
+
+impl Tally {
+    /// The median square. That of a Gaussian is less than half its mean, which leaves noise a wide berth.
+    fn usual(&self) -> f64 {
+        let read = self.squares.iter().zip(&self.counts).filter(|(_, count)| **count > 0.0);
+        let mut means: Vec<f64> = read.map(|(sum, count)| sum / count).collect();
+        if means.is_empty() { 0.0 } else { vector::median(&mut means) }
+    }
 }
 
 impl Misfit {
@@ -60,7 +76,7 @@ impl Fitter<'_> {
     }
 
     pub(super) fn misfit(&self, residual: &[f64]) -> Misfit {
-        let finest = self.ladder.level_for(1.4 * self.settings.length);
+        let finest = self.finest_level();
         let variance = 1.0 + self.data.noise_doubt;
         let mut misfit = Misfit { total: 0.0, has_a_spot: false };
         for level in DOUBLINGS
@@ -73,9 +89,48 @@ impl Fitter<'_> {
             // The last term allows for the skew of χ² with few cells.
             let allowed = variance * (count + EVIDENT * (2.0 * count).sqrt() + EVIDENT * EVIDENT / 2.0);
             misfit.total = misfit.total.max(tally.squares.iter().sum::<f64>() - allowed);
-            misfit.has_a_spot |= tally.largest > variance * (2.0 * count.max(1.0).ln() + 20.0);
+            misfit.has_a_spot |= tally.largest > variance * far_out(count);
         }
+        let bar = variance * far_out(residual.len() as f64);
+        misfit.has_a_spot |= residual.iter().filter(|entry| *entry * *entry > bar).count() >= TEXTURE;
         misfit
+    }
+
+    /// What a source of this image would usually gain from the residual, anywhere in the frame.
+    pub(super) fn usual_gain(&self, column: &SparseVector, residual: &[f64]) -> f64 {
+        let sites: f64 = self.footprint(column).iter().sum();
+        let cells = self.ladder.cells(self.level_within(sites));
+        let covered = cells.count() as f64 * sites / self.ladder.cells(0).count() as f64;
+        covered * (self.tally(cells, residual).usual() - 1.0 - self.data.noise_doubt).max(0.0) / MODES
+    }
+
+    /// The part of χ² beneath a column that noise cannot account for, smooth or not.
+    pub(super) fn misfit_beneath(&self, column: &SparseVector, residual: &[f64]) -> f64 {
+        let footprint = self.footprint(column);
+        let slices = (residual.len() / self.data.sites) as f64;
+        let squares = residual.chunks(self.data.sites).flat_map(|rows| rows.iter().zip(&footprint));
+        let sum: f64 = squares.map(|(entry, weight)| weight * entry * entry).sum();
+        let count = slices * footprint.iter().sum::<f64>();
+        (sum - (1.0 + self.data.noise_doubt) * (count + EVIDENT_LOCALLY * (2.0 * count).sqrt())).max(0.0)
+    }
+
+    /// Whether most of the frame is misfit, as a few missing sources would not make it.
+    pub(super) fn is_pervasive(&self, residual: &[f64]) -> bool {
+        /// Noise leaves a median square of 0.45.
+        const PERVASIVE: f64 = 4.0;
+        let level = self.finest_level().min(self.ladder.levels() - 1);
+        self.tally(self.ladder.cells(level), residual).usual() > PERVASIVE
+    }
+
+    /// The cells are a little wider than the finest detail, as its image is.
+    fn finest_level(&self) -> usize {
+        self.ladder.level_for(1.4 * self.settings.length)
+    }
+
+    /// All of χ² that noise cannot account for, smooth or not.
+    pub(super) fn excess(&self, fit: &Fit<'_>) -> f64 {
+        let readings = self.data.whitening.weights.iter().filter(|weight| **weight > 0.0).count();
+        self.misfit(&fit.residual).total.max(fit.chi_square - readings as f64)
     }
 
     pub fn is_mismatch(&self, fit: &Fit<'_>) -> bool {
@@ -129,15 +184,7 @@ impl Fitter<'_> {
             * shares.iter().zip(&tally.counts).map(|(share, count)| share * share * count).sum::<f64>())
         .sqrt();
         let allowed = (1.0 + self.data.noise_doubt) * (count + EVIDENT_LOCALLY * spread);
-        let mut means: Vec<f64> = tally
-            .squares
-            .iter()
-            .zip(&tally.counts)
-            .filter(|(_, count)| **count > 0.0)
-            .map(|(sum, count)| sum / count)
-            .collect();
-        // The median of a squared Gaussian is less than half its mean, which leaves noise a wide berth.
-        let usual = if means.is_empty() { 0.0 } else { count * vector::median(&mut means) };
+        let usual = count * tally.usual();
         (vector::dot(&shares, &tally.squares).max(usual) - allowed).max(0.0)
     }
 }

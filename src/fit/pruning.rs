@@ -11,8 +11,14 @@ pub(super) const SHARE_OF_MISFIT: f64 = 0.02;
 /// However bad the misfit, so many sources stay in the search if each is worth this share of the best.
 const BEST_FEW: usize = 12;
 const SHARE_OF_BEST: f64 = 0.2;
+/// A source that stands out from the misfit by this share of what the best one does is no clutter.
+const LIKE_THE_BEST: f64 = 0.6;
 /// Under a misfit, something that the frame's edge cuts off is clutter unless it has this share of the highest peak.
-const PEAK_AT_THE_EDGE: f64 = 0.25;
+const PEAK_AT_THE_EDGE: f64 = 0.3;
+/// A source with this share of the highest peak is plain to see. It needs only the second share of the usual bar,
+/// since most of the misfit beneath it is its own shape's.
+const PROMINENT: f64 = 0.2;
+const BAR_IF_PROMINENT: f64 = 0.2;
 
 /// What each member explains that the others cannot with their strengths alone.
 struct Worths {
@@ -103,15 +109,19 @@ impl<'a> Fitter<'a> {
         let inflations = self.inflations(fit, (0..fit.members.len()).map(own_part));
         let mut bars: Vec<f64> = inflations.iter().map(|inflation| self.threshold() * inflation).collect();
         let peaks: Vec<f64> = (0..bars.len()).map(|k| self.peak(fit, k)).collect();
+        let highest = vector::largest_magnitude(&peaks);
         for (k, bar) in bars.iter_mut().enumerate() {
-            if peaks[k] < PEAK_AT_THE_EDGE * vector::largest_magnitude(&peaks)
-                && self.is_cut_off(&fit.members[k].response)
-            {
+            if peaks[k] < PEAK_AT_THE_EDGE * highest && self.is_cut_off(&fit.members[k].response) {
                 *bar = f64::INFINITY;
+            } else if peaks[k] >= PROMINENT * highest {
+                *bar *= BAR_IF_PROMINENT;
             }
         }
         let best = (0..bars.len())
             .max_by(|&a, &b| (worths.gains[a] / bars[a]).total_cmp(&(worths.gains[b] / bars[b])))?;
+        // Where even the best barely stands out, its like are no more clutter than it is.
+        let leniency = (LIKE_THE_BEST * worths.gains[best] / bars[best]).min(1.0);
+        bars.iter_mut().for_each(|bar| *bar = (*bar * leniency).max(self.threshold()));
         bars[best] = self.threshold();
         self.without_the_weak(fit, &worths, &bars)
     }

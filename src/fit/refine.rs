@@ -18,6 +18,8 @@ const SHARE_OF_MISFIT: f64 = 0.004;
 const DAMPING: [f64; 2] = [1e-6, 1e3];
 /// χ² has kinks, as where a start crosses a frame. One that promises less than this many least gains is a minimum.
 const KINK: f64 = 60.0;
+/// Along a curved valley, all further steps together gain at most this many times what the next one promises.
+const REACH: f64 = 5.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stop {
@@ -41,9 +43,20 @@ impl<'a> Fitter<'a> {
     /// Goes on until a step promises less than `least_gain`.
     pub(super) fn refine_until(
         &self,
+        fit: Fit<'a>,
+        free: &[Unknown],
+        least_gain: f64,
+    ) -> Result<Fit<'a>, NumericalError> {
+        self.refine_towards(fit, free, least_gain, f64::INFINITY)
+    }
+
+    /// The same for a trial that is of no use unless χ² gets below `goal`. It is given up once that is out of reach.
+    pub(super) fn refine_towards(
+        &self,
         mut fit: Fit<'a>,
         free: &[Unknown],
         least_gain: f64,
+        goal: f64,
     ) -> Result<Fit<'a>, NumericalError> {
         let mut damping = DAMPING[0];
         for _ in 0..MOST_STEPS {
@@ -59,6 +72,9 @@ impl<'a> Fitter<'a> {
             loop {
                 if let Some(step) = self.step(&fit, &equations, inflation, damping) {
                     let promised = *promised.get_or_insert(step.gain);
+                    if fit.chi_square - REACH * promised > goal {
+                        return Ok(Fit { stop: Stop::Stalled { promised }, ..fit });
+                    }
                     if step.gain < least_gain {
                         let stop = if promised < KINK * least_gain {
                             Stop::Converged

@@ -28,8 +28,7 @@ impl<'a> Fitter<'a> {
 
     /// Whether one given number is to blame for the misfit. More sources would then only paper over it.
     pub(super) fn blames_a_constant(&self, fit: &mut Fit<'a>) -> Result<bool, NumericalError> {
-        let readings = self.data.whitening.weights.iter().filter(|weight| **weight > 0.0).count();
-        let excess = self.misfit(&fit.residual).total.max(fit.chi_square - readings as f64);
+        let excess = self.excess(fit).max(self.threshold());
         Ok(self.relaxations(fit)?.iter().any(|(gain, _)| *gain > BLAMING_SHARE * excess))
     }
 

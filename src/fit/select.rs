@@ -18,6 +18,14 @@ const MOST_ROUNDS: usize = 12;
 const MOST_FAILURES: usize = 2;
 /// Under a misfit the search ends with the first round that leaves more than this share of it.
 const FUTILE: f64 = 0.6;
+/// The same where it fills the frame. Further sources would only paint the picture, a few percent at a time.
+const FUTILE_IF_PERVASIVE: f64 = 0.15;
+/// Any few parameters explain some of the misfit beneath them by chance, so an edit must gain this share of what it leaves there.
+const SHARE_BENEATH: f64 = 0.3;
+/// An addition must reach this share of the bar that clutter is held to at the end.
+const SHARE_OF_CLUTTER: f64 = 0.5;
+/// A split that gains so many times the price of a source is not put to the test again.
+const DECISIVE: f64 = 10.0;
 /// Sources move with an edit if their images are closer than this many summed widths.
 const NEAR: f64 = 1.7;
 /// Or if there are fewer sites than these, and the cosine between their responses is above the second.
@@ -52,9 +60,10 @@ impl<'a> Fitter<'a> {
                 return Ok(None);
             }
             let misfit = self.misfit(&fit.residual).total;
+            let futile = if self.is_pervasive(&fit.residual) { FUTILE_IF_PERVASIVE } else { FUTILE };
             let is_left_over = round > 0 && misfit > self.threshold();
             let is_futile =
-                is_left_over && (misfit > FUTILE * misfit_before || self.blames_a_constant(&mut fit)?);
+                is_left_over && (misfit > futile * misfit_before || self.blames_a_constant(&mut fit)?);
             misfit_before = misfit;
             is_settled =
                 is_futile || !(self.prune(&mut fit) | self.edit(&mut fit, &Kind::IN_ORDER, &mut failed)?);
@@ -80,6 +89,12 @@ impl<'a> Fitter<'a> {
         }
     }
 
+    /// A fit of the same whitened data under another background. Its responses and their derivatives still hold.
+    pub fn on_its_background(&self, fit: Fit<'a>) -> Result<Fit<'a>, NumericalError> {
+        let target = self.target(&fit.forward)?;
+        Ok(self.with_best_strengths(fit.forward, fit.members, target))
+    }
+
     /// One round of edits. Says whether any stayed. An edit that failed is not tried again.
     fn edit(
         &self,
@@ -96,6 +111,12 @@ impl<'a> Fitter<'a> {
                 }
                 let misfit = self.misfit(&fit.residual).total;
                 if let Some(better) = self.edited(fit, &edit)? {
+                    if kind == Kind::Split
+                        && fit.chi_square - better.chi_square > DECISIVE * self.threshold()
+                        && !self.is_mismatch(&better)
+                    {
+                        failed.push(undoing(fit, &better));
+                    }
                     *fit = better;
                     is_changed = true;
                     continue;
@@ -116,10 +137,10 @@ impl<'a> Fitter<'a> {
                 && a.shape.parameters(1) == b.shape.parameters(1)
                 && (edit.kind != Kind::Retime || a.timing == b.timing)
         };
-        edit.kind == other.kind
-            && (edit.removed == other.removed || !edit.added.is_empty())
-            && edit.removed.len() == other.removed.len()
-            && edit.added.iter().zip(&other.added).all(is_alike)
+        let removes_the_same = edit.removed.iter().all(|id| other.removed.contains(id));
+        let adds_the_same = edit.added.iter().zip(&other.added).all(is_alike);
+        let is_same = if other.added.is_empty() { removes_the_same } else { adds_the_same };
+        edit.kind == other.kind && edit.removed.len() == other.removed.len() && is_same
     }
 
     fn are_coupled(&self, a: &Member, b: &Member) -> bool {
@@ -147,17 +168,36 @@ impl<'a> Fitter<'a> {
         members.extend(arrivals.iter().cloned());
         let expected = members.len();
         let start = self.with_best_strengths(fit.forward.clone(), members, target.into());
-        let mut trial = self.refine_until(start, &[], ROUGH_GAIN)?;
+        // An edit that saves parameters may also keep a share of the misfit that it leaves.
+        let excess = self.excess(fit);
+        let allowance = (excess - edit.price) / (1.0 - SHARE_BENEATH) - excess;
+        let goal = fit.chi_square + if edit.price < 0.0 { allowance } else { 0.0 };
+        let mut trial = self.refine_towards(start, &[], ROUGH_GAIN, goal)?;
         trial.members.retain(|member| member.source.strength != 0.0);
         // A source that has lost all its heat on the way no longer has to be paid for.
         let price =
             if trial.members.len() < expected && edit.price > 0.0 { self.threshold() } else { edit.price };
-        let for_misfit = SHARE_OF_MISFIT
-            * self.misfit(&trial.residual).total
-            * if price == 0.0 { 0.0 } else { price.signum() };
+        let mut for_misfit = SHARE_OF_MISFIT * self.misfit(&trial.residual).total;
+        if let Some(first) = changed.first() {
+            for_misfit =
+                for_misfit.max(SHARE_BENEATH * self.misfit_beneath(&first.response, &trial.residual));
+        }
+        // What would be dropped as clutter at the end need not be fitted until then.
+        if let (Kind::Add, Some(added)) = (edit.kind, trial.members.last()) {
+            for_misfit = for_misfit
+                .max(SHARE_OF_CLUTTER * self.threshold() * self.usual_gain(&added.response, &trial.residual));
+        }
+        for_misfit *= if price == 0.0 { 0.0 } else { price.signum() };
         trial.members.extend(far.into_iter().cloned());
         let is_better =
             trial.chi_square + price + for_misfit < fit.chi_square && trial.members.len() <= MOST_SOURCES;
         Ok(is_better.then(|| Fit { target: fit.target.clone(), ..trial }))
     }
+}
+
+/// The merge of the members that a split has brought.
+fn undoing(before: &Fit<'_>, after: &Fit<'_>) -> Edit {
+    let is_new = |id: &usize| before.members.iter().all(|member| member.id != *id);
+    let removed = after.members.iter().map(|member| member.id).filter(is_new).collect();
+    Edit { kind: Kind::Merge, removed, added: Vec::new(), price: 0.0 }
 }

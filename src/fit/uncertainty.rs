@@ -91,7 +91,21 @@ impl<'a> Fitter<'a> {
                 .max(self.settings.widths[0].powi(2))
         };
         let variances: Vec<f64> = (0..sources.len()).map(least_variance).collect();
-        let groups = groups(&sources, &variances, self.dimension());
+        let is_in_doubt = |k: usize| {
+            sources[k].strength.abs() < posterior.parameter(posterior.equations.layout.strength(k)).deviation
+        };
+        let are_confused = |a: usize, b: usize| {
+            let is_unresolved =
+                point::distance(sources[a].shape.centre, sources[b].shape.centre) < self.settings.length;
+            misfit.is_evident() && is_unresolved && (is_in_doubt(a) || is_in_doubt(b))
+        };
+        let [low, high] = self.ladder.points.bounds();
+        let is_out_of_view = |k: usize| {
+            let centre = sources[k].shape.centre;
+            let gap = point::distance(centre, [0, 1, 2].map(|d| centre[d].max(low[d]).min(high[d])));
+            !model.open_sides.is_empty() && gap > self.settings.length
+        };
+        let groups = groups(&sources, &variances, self.dimension(), are_confused, is_out_of_view);
         let mut summary = Summary {
             sources: groups
                 .iter()

@@ -14,6 +14,7 @@ pub enum Role {
     Rounding,
 }
 
+#[derive(Clone)]
 pub struct Pattern {
     pub role: Role,
     /// What it adds to the slices.

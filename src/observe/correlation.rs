@@ -43,9 +43,11 @@ impl Correlation {
         const SHORTFALL: f64 = 1.3;
         /// Only an enlarged frame's detail still grows this fast on squares of four pixels.
         const ENLARGED: f64 = 2.5;
+        /// No camera enlarges more than eight times. What still grows on larger squares is the scene.
+        const MOST_DOUBLINGS: usize = 3;
         let mut level = contrast;
         let mut binned: Vec<Array2<f64>> = frames.iter().map(halved).collect();
-        for doublings in 1.. {
+        for doublings in 1..=MOST_DOUBLINGS {
             let Some(next) = spread(binned.iter().flat_map(second_differences)) else { break };
             let growth = next / level;
             if growth < GROWTH {

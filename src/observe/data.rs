@@ -2,7 +2,7 @@
 
 use faer::Mat;
 
-use super::{Background, Blur, Whitening};
+use super::{Background, Blur, Role, Whitening};
 use crate::linalg::{SparseVector, dense};
 
 pub struct Data<'a> {
@@ -19,6 +19,13 @@ pub struct Data<'a> {
 impl Data<'_> {
     pub fn rows(&self) -> usize {
         self.values.len()
+    }
+
+    /// The same with fewer patterns in the background. Whitened readings stay what they were.
+    pub fn without(&self, role: Role) -> Self {
+        let patterns = self.background.patterns.iter().filter(|pattern| pattern.role != role).cloned();
+        let background = Background::new(patterns.collect(), &self.whitening);
+        Self { values: self.values.clone(), whitening: self.whitening.clone(), background, ..*self }
     }
 
     /// Predicted readings as the fit sees them, but for the projection, which would fill a sparse vector.

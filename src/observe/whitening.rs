@@ -3,11 +3,10 @@
 //! Each reading is divided by its smooth level. Where rows have offsets of variance s², a row of weights w has the
 //! covariance I + s² w wᵀ, whose inverse root is I − (1 − 1/√(1 + s²‖w‖²)) w wᵀ/‖w‖². Columns follow alike.
 
-use ndarray::{ArrayView2, ArrayViewMut2, Axis};
-
 use super::{Correlation, Slices};
 use crate::linalg::{SparseVector, vector};
 
+#[derive(Clone)]
 pub struct Whitening {
     /// Slice after slice, with 0 for a reading that is left out.
     pub weights: Vec<f64>,
@@ -22,9 +21,15 @@ impl Whitening {
             |(value, stated): (&f64, &f64)| if value.is_nan() { 0.0 } else { 1.0 / (noise.smooth * stated) };
         let weights: Vec<f64> = slices.values.iter().zip(&slices.noise).map(weight).collect();
         let stated = 1.0 / (noise.smooth * vector::largest_magnitude(&weights));
-        let stripes = grid
-            .filter(|_| noise.stripes != [0.0; 2])
-            .map(|size| (size, noise.stripes.map(|spread| spread * stated)));
+        // Stripes that add less to a whole line's mean than its noise does are not worth making every response dense.
+        let matter = |[rows, columns]: &[usize; 2]| {
+            noise
+                .stripes
+                .iter()
+                .zip([columns, rows])
+                .any(|(spread, &length)| spread * (length as f64).sqrt() > noise.smooth)
+        };
+        let stripes = grid.filter(matter).map(|size| (size, noise.stripes.map(|spread| spread * stated)));
         Self { weights, stripes }
     }
 
@@ -37,12 +42,7 @@ impl Whitening {
         );
         let Some(([rows, columns], spreads)) = self.stripes else { return };
         for (slice, weights) in slices.chunks_mut(rows * columns).zip(self.weights.chunks(rows * columns)) {
-            if let (Ok(slice), Ok(weights)) = (
-                ArrayViewMut2::from_shape((rows, columns), slice),
-                ArrayView2::from_shape((rows, columns), weights),
-            ) {
-                shrink_lines(slice, weights, spreads);
-            }
+            shrink_lines(slice, weights, columns, spreads);
         }
     }
 
@@ -57,14 +57,22 @@ impl Whitening {
     }
 }
 
-fn shrink_lines(mut slice: ArrayViewMut2<'_, f64>, weights: ArrayView2<'_, f64>, spreads: [f64; 2]) {
-    for (axis, spread) in spreads.into_iter().enumerate().filter(|(_, spread)| *spread > 0.0) {
-        let along = Axis(1 - axis);
-        let squares = (&weights * &weights).sum_axis(along);
-        let mut shares = (&slice * &weights).sum_axis(along);
-        ndarray::azip!((share in &mut shares, &square in &squares) {
-            *share *= (1.0 - 1.0 / (1.0 + spread * spread * square).sqrt()) / square.max(f64::MIN_POSITIVE);
-        });
-        slice -= &(&weights * &shares.insert_axis(along));
+fn shrink_lines(slice: &mut [f64], weights: &[f64], columns: usize, [of_rows, of_columns]: [f64; 2]) {
+    let share = |spread: f64, square: f64| {
+        (1.0 - 1.0 / (1.0 + spread * spread * square).sqrt()) / square.max(f64::MIN_POSITIVE)
+    };
+    let mut squares = vec![0.0; columns];
+    let mut sums = vec![0.0; columns];
+    for (row, weights) in slice.chunks_mut(columns).zip(weights.chunks(columns)) {
+        let along = vector::dot(row, weights) * share(of_rows, vector::dot(weights, weights));
+        vector::add_scaled(row, -along, weights);
+        for (((square, sum), value), weight) in squares.iter_mut().zip(&mut sums).zip(&*row).zip(weights) {
+            *square += weight * weight;
+            *sum += weight * value;
+        }
+    }
+    vector::update(&mut sums, &squares, |sum, square| sum * share(of_columns, square));
+    for (row, weights) in slice.chunks_mut(columns).zip(weights.chunks(columns)) {
+        row.iter_mut().zip(weights).zip(&sums).for_each(|((value, weight), along)| *value -= along * weight);
     }
 }

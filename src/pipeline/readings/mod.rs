@@ -37,6 +37,7 @@ pub fn reconstruct(
     log: &mut Log<'_>,
 ) -> Result<Answer, Failure> {
     let ladder = &Ladder::new(points, problem.geometry.size());
+    let search = &seeds::for_seeds(Job { problem, search, points, ladder });
     let job = Job { problem, search, points, ladder };
     if !problem.model.is_ideal() {
         log.phase(Phase::Guessing)?;

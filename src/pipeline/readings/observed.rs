@@ -213,6 +213,7 @@ impl<'a> Observed<'a> {
         constants: &Constants,
         predicted: &Array2<f64>,
         rise: &Array2<f64>,
+        is_mismatch: bool,
     ) -> Change {
         /// The model may miss a real peak by this share of its height.
         const MODEL_ERROR: f64 = 0.2;
@@ -235,7 +236,8 @@ impl<'a> Observed<'a> {
             self.outliers.iter().filter(|reading| outliers.binary_search(reading).is_err()).count();
         let change =
             match (self.noise.differs_from(&before), is_any_new || 10 * restored > self.outliers.len()) {
-                (true, _) if self.noise.used.smooth < before.used.smooth => Change::Evidence,
+                // Beside a misfit, it is not the noise that hides sources.
+                (true, _) if self.noise.used.smooth < before.used.smooth && !is_mismatch => Change::Evidence,
                 (false, false) => Change::Nothing,
                 _ => Change::Weights,
             };

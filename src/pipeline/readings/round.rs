@@ -15,6 +15,9 @@ use crate::pipeline::Failure;
 use crate::pipeline::log::Log;
 use crate::source::{Forward, History, Medium, Source};
 
+/// Five patterns of noise reach this χ² once in ten thousand frames.
+const UNEVEN: f64 = 26.0;
+
 /// The outcome of one round.
 pub struct Fitted {
     pub sources: Vec<Source>,
@@ -23,8 +26,8 @@ pub struct Fitted {
     pub is_mismatch: bool,
     pub relaxation: Option<Relaxation>,
     pub ambient: f64,
-    /// The span of the uneven background.
-    pub unevenness: f64,
+    /// The span of the uneven background, if there is one.
+    pub unevenness: Option<f64>,
     /// Slices × sites, counted from the reference: the whole prediction, and the part that is due to the sources.
     pub predicted: Array2<f64>,
     pub rise: Array2<f64>,
@@ -58,12 +61,24 @@ pub fn round(
         }
         _ => fitter.settle(fitter.start(forward, sources)?)?,
     };
+    let mut summary = summarised(job, observed, &fitter, &mut fit)?;
+    // An uneven background is only kept if the data call for it, since it widens all error bars.
+    let is_uneven = observed.is_uneven && summary.unevenness >= UNEVEN;
+    let even = (observed.is_uneven && !is_uneven).then(|| data.without(Role::Unevenness));
+    let data = even.as_ref().unwrap_or(&data);
+    let fitter = Fitter { data, serial: 0.into(), ..fitter };
+    if even.is_some() {
+        let stop = fit.stop;
+        fit = fitter.settle(fitter.on_its_background(fit)?)?;
+        if stop == Stop::RoundLimit {
+            fit.stop = stop;
+        }
+        summary = summarised(job, observed, &fitter, &mut fit)?;
+    }
     let is_mismatch = fitter.is_mismatch(&fit);
-    let variance = noise_variance(job, observed, &data, &fit, is_mismatch);
-    let summary = fitter.summary(&mut fit, variance)?;
     let relaxation = if is_mismatch { fitter.best_relaxation(&mut fit)? } else { None };
-    let rise = sources_rise(&data, &fit.forward, &fit.sources(), observed.reference)?;
-    let (predicted, ambient, unevenness) = with_background(&data, &rise);
+    let rise = sources_rise(data, &fit.forward, &fit.sources(), observed.reference)?;
+    let (predicted, ambient, unevenness) = with_background(data, &rise);
     let as_slices =
         |rows: Vec<f64>| Array2::from_shape_vec(observed.slices.values.dim(), rows).unwrap_or_default();
     (stage.constants, stage.medium) = (fit.forward.constants.clone(), fit.forward.medium.clone());
@@ -75,10 +90,20 @@ pub fn round(
         is_mismatch,
         relaxation,
         ambient: observed.reference + ambient,
-        unevenness,
+        unevenness: is_uneven.then_some(unevenness),
         predicted: as_slices(predicted),
         rise: as_slices(rise),
     })
+}
+
+fn summarised<'a>(
+    job: Job<'_>,
+    observed: &Observed<'_>,
+    fitter: &Fitter<'a>,
+    fit: &mut Fit<'a>,
+) -> Result<Summary, NumericalError> {
+    let variance = noise_variance(job, observed, fitter.data, fit, fitter.is_mismatch(fit));
+    fitter.summary(fit, variance)
 }
 
 /// The residuals know an unstated white noise better than its first estimate does.

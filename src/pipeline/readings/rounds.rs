@@ -14,8 +14,6 @@ use crate::source::Source;
 
 /// The noise, the outliers and the background are revised at most so often on one mesh.
 const MOST_REVISIONS: usize = 5;
-/// Five patterns of noise reach this χ² once in ten thousand frames.
-const UNEVEN: f64 = 26.0;
 /// If the finest detail turns out this many times larger or smaller than was guessed, the work is set up anew.
 const OTHER_SCALE: f64 = 1.7;
 
@@ -69,7 +67,8 @@ fn revised(
     log.phase(Phase::Fitting)?;
     let mut fitted = round(job, observed, stage, seeds, first_change, log)?;
     for _ in 0..MOST_REVISIONS {
-        let mut change = observed.revise(job, &stage.constants, &fitted.predicted, &fitted.rise);
+        let mut change =
+            observed.revise(job, &stage.constants, &fitted.predicted, &fitted.rise, fitted.is_mismatch);
         let timings: Vec<Timing> = fitted.sources.iter().map(|source| source.timing).collect();
         let of_basis = observed.revise_basis(job, &stage.constants, &timings)?;
         // In the wrong basis, or beside a wrong noise, a misfit may have hidden sources.
@@ -77,10 +76,7 @@ fn revised(
         if change != Change::Nothing && fitted.is_mismatch && of_basis != Change::Nothing {
             change = Change::Evidence;
         }
-        if observed.is_uneven && fitted.summary.unevenness < UNEVEN {
-            observed.is_uneven = false;
-            change = change.max(Change::Weights);
-        }
+        observed.is_uneven = fitted.unevenness.is_some();
         if observed.fits_ambient && is_stated_ambient_right(job, &fitted) {
             observed.fits_ambient = false;
             change = Change::Evidence;

@@ -23,6 +23,8 @@ use crate::spec::Search;
 const ROUGHNESS: f64 = 5e-3;
 /// Pixels are averaged over squares of up to this share of an element.
 const BIN: f64 = 0.9;
+/// The default of `solver.tolerance`.
+const USUAL_TOLERANCE: f64 = 1e-4;
 /// Spikes that blur into one peak at this share of the finest detail are one seed.
 const ONE_PEAK: f64 = 0.8;
 
@@ -41,6 +43,16 @@ impl Seeds {
             *field = old.values(&places, field);
         }
     }
+}
+
+/// The fit places the sources, so unless a tolerance was asked for, IAS need not wait for heat to creep between neighbours.
+pub fn for_seeds(job: Job<'_>) -> Search {
+    const TOLERANCE: f64 = 1e-2;
+    let mut search = job.search.clone();
+    if !is_prescribed(job) && !job.problem.model.is_ideal() && search.solver.tolerance == USUAL_TOLERANCE {
+        search.solver.tolerance = TOLERANCE;
+    }
+    search
 }
 
 pub fn search(

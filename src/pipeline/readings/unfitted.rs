@@ -38,7 +38,9 @@ pub fn reconstruct<'a>(
 ) -> Result<Answer, Failure> {
     let mut solved = solve(job, &observed, &stage, log)?;
     for _ in 0..MOST_REVISIONS {
-        if observed.revise(job, &stage.constants, &solved.predicted, &solved.predicted) == Change::Nothing {
+        if observed.revise(job, &stage.constants, &solved.predicted, &solved.predicted, false)
+            == Change::Nothing
+        {
             break;
         }
         solved = solve(job, &observed, &stage, log)?;

@@ -80,8 +80,8 @@ fn saturated_peaks_are_fitted_from_their_flanks() {
 #[test]
 fn coarse_rounding_adds_no_source() {
     let (scene, mut tally) = (one_frame(), Tally::default());
-    for seed in 0..8 {
-        let level = 0.025 * seed as f64;
+    for seed in 0..32 {
+        let level = 0.2 / 32.0 * seed as f64;
         let solved =
             scene.solve(&scene.noisy(seed).mapv(|value| ((value + level) * 5.0).round() / 5.0), json!({}));
         assert!(!solved.codes().contains(&"model_mismatch"), "{seed}");
@@ -145,7 +145,7 @@ fn a_disc_is_one_source() {
     let parts: Vec<Source> = lattice
         .map(|[i, j]| Source::new(&[24.0 + 0.7 * f64::from(i), 18.0 + 0.7 * f64::from(j)], 5.0, 0.6))
         .collect();
-    let scene = Scene { sources: parts, ..Scene::new(&[0.8]).on_since(0.0) };
+    let scene = Scene { sources: parts, ..Scene::new(&[0.8]) }.on_since(0.0);
     let solved = scene.solve(&scene.noisy(6), json!({"model": {"heating": {"type": "continuous"}}}));
     solved.assert_finds(&[Source::new(&[24.0, 18.0], 4.0 * scene.sources.len() as f64, 3.5)]);
 }
