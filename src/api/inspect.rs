@@ -7,7 +7,7 @@ use super::openapi::FileBytes;
 use super::{App, Shared, download, problem, upload};
 use crate::pipeline::{GeometrySummary, ObservationSummary};
 use crate::store::Problem;
-use crate::views::Scene;
+use crate::views::{PreviewFrames, Scene};
 use crate::worker::parser::Description;
 
 /// Inspect a geometry file
@@ -84,6 +84,24 @@ pub async fn preview_geometry(State(app): Shared, request: Request) -> Result<Re
 )]
 pub async fn preview_observation(State(app): Shared, request: Request) -> Result<Response, Problem> {
     inspect(&app, request, Description::ObservationPreview).await
+}
+
+/// Sample an image or a recording for playing
+#[utoipa::path(
+    post, path = "/v1/preview/frames", tag = "files",
+    request_body(content = FileBytes, content_type = "application/octet-stream"),
+    responses(
+        (status = 200, description = "The frames, thinned if they are large or many.", body = PreviewFrames),
+        (status = 400, description = "The body broke off, or is not the gzip that it claims to be."),
+        (status = 408, description = "The body arrived too slowly."),
+        (status = 413, description = "The body is too large."),
+        (status = 415, description = "`Content-Encoding` is not gzip."),
+        (status = 422, description = "The file is refused, or is no image."),
+        (status = 507, description = "The disk is full."),
+    ),
+)]
+pub async fn preview_frames(State(app): Shared, request: Request) -> Result<Response, Problem> {
+    inspect(&app, request, Description::Frames).await
 }
 
 async fn inspect(app: &App, request: Request, description: Description) -> Result<Response, Problem> {

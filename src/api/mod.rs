@@ -10,6 +10,7 @@ mod health;
 mod inputs;
 mod inspect;
 mod jobs;
+mod manual;
 mod metrics;
 mod observe;
 mod openapi;
@@ -121,6 +122,7 @@ fn router(app: &Arc<App>) -> Router {
         .routes(routes!(inspect::inspect_observation))
         .routes(routes!(inspect::preview_geometry))
         .routes(routes!(inspect::preview_observation))
+        .routes(routes!(inspect::preview_frames))
         .routes(routes!(results::get_scene))
         .routes(routes!(inputs::list_inputs))
         .routes(routes!(inputs::get_input))
@@ -137,6 +139,7 @@ fn router(app: &Arc<App>) -> Router {
     let guarded = routes
         .merge(openapi::browser(openapi::completed(document)))
         .merge(page::routes())
+        .merge(manual::routes())
         .fallback(problem::no_such_route)
         .method_not_allowed_fallback(problem::no_such_method)
         // `body::Meter` applies the limit, and names it.

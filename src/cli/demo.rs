@@ -32,7 +32,7 @@ fn constants(result: &JobResult, truth: &[(&str, f64)]) -> String {
         let found = result
             .estimates
             .get(pointer)
-            .map_or("-".into(), |estimate| summary::measured(estimate.value, Some(estimate.std)));
+            .map_or("-".into(), |estimate| crate::report::measured(estimate.value, Some(estimate.std)));
         vec![summary::constant_name(pointer), significant(value, 4), found]
     };
     let header = ["constant", "true", "found"].map(Into::into).to_vec();

@@ -3,21 +3,33 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
+use serde_json::Value;
+
+use super::settings::Setting;
 use super::{Exit, summary};
-use crate::formats::FramePack;
-use crate::pipeline::Inputs;
+use crate::formats::{FramePack, read_json};
+use crate::pipeline::{Inputs, JobResult};
 use crate::store::RESULT_FILE;
+
+/// The most characters of a job's name.
+const LONGEST_NAME: usize = 200;
 
 #[derive(clap::Args)]
 pub struct JobFiles {
     /// The job's spec, in JSON
-    spec: PathBuf,
+    spec: Option<PathBuf>,
+    /// Changes or makes a field of the spec, such as /model/diffusivity=12; VALUE is JSON, or else a string
+    #[arg(long, value_name = "/POINTER=VALUE", value_parser = Setting::parse)]
+    set: Vec<Setting>,
     /// The part's geometry, unless the spec holds it
     #[arg(long, value_name = "FILE")]
     geometry: Option<PathBuf>,
-    /// The measurement, unless the spec holds it; repeat this, or give a folder, for one file for each frame
-    #[arg(long, value_name = "FILE")]
+    /// The measurement, unless the spec holds it; several files, or a folder, are the frames of one recording
+    #[arg(long, value_name = "FILE", num_args = 1..)]
     observation: Vec<PathBuf>,
+    /// Solves each of these measurements as a job of its own, into DIR/<its stem>
+    #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with = "observation")]
+    pub each: Vec<PathBuf>,
     /// A frame taken before the heating
     #[arg(long, value_name = "FILE")]
     background: Option<PathBuf>,
@@ -27,31 +39,78 @@ pub struct JobFiles {
 }
 
 impl JobFiles {
+    /// In `--observation frame.csv spec.json`, the list of frames has swallowed the spec.
+    pub fn with_its_spec(mut self) -> Result<Self, Exit> {
+        let is_json = |path: &PathBuf| path.extension().is_some_and(|extension| extension == "json");
+        if self.spec.is_none() && self.observation.len() > 1 {
+            let has_no_other = self.set.is_empty();
+            let position = self.observation.iter().position(is_json);
+            let position = position.or(has_no_other.then_some(self.observation.len() - 1));
+            self.spec = position.map(|position| self.observation.remove(position));
+        }
+        if self.spec.is_none() && self.set.is_empty() {
+            return Err(Exit::BadInput("give a spec file first, or make a spec with --set".into()));
+        }
+        Ok(self)
+    }
+
     /// Also creates the output folder, so that a bad path shows before the solving and not after.
     pub fn open(&self) -> Result<Inputs, Exit> {
-        let read = |path: &Path| fs::read(path).map_err(|error| cannot_read(path, error));
+        let spec = match &self.spec {
+            Some(path) if self.set.is_empty() => read(path)?,
+            _ => self.changed_spec()?.to_string().into(),
+        };
         let inputs = Inputs {
-            spec: read(&self.spec)?,
+            spec,
             geometry: self.geometry.as_deref().map(read).transpose()?,
             observation: read_observation(&self.observation)?,
             background: self.background.as_deref().map(read).transpose()?,
         };
-        fs::create_dir_all(&self.out).map_err(|error| self.cannot_write(error))?;
+        fs::create_dir_all(&self.out).map_err(|error| cannot_write(&self.out, error))?;
         Ok(inputs)
     }
 
-    /// Writes `result.json` and prints the summary. This comes last, so that the other files are
-    /// complete when it appears.
+    fn changed_spec(&self) -> Result<Value, Exit> {
+        let parsed = |path: &Path| {
+            read_json(&read(path)?).map_err(|fault| {
+                Exit::BadInput(summary::printable(&format!("{}: {}", path.display(), fault.detail)))
+            })
+        };
+        let mut spec = self.spec.as_deref().map_or(Ok(Value::Null), parsed)?;
+        self.set.iter().try_for_each(|setting| setting.apply(&mut spec))?;
+        Ok(spec)
+    }
+
+    /// The spec for one file of a batch.
+    pub fn spec_named_after(&self, file: &Path) -> Result<Vec<u8>, Exit> {
+        let mut spec = self.changed_spec()?;
+        let name = summary::printable(&file.file_name().unwrap_or_default().to_string_lossy());
+        if let Some(fields) = spec.as_object_mut() {
+            fields.entry("name").or_insert(name.chars().take(LONGEST_NAME).collect::<String>().into());
+        }
+        Ok(spec.to_string().into())
+    }
+
+    /// Writes `result.json` and prints the summary.
     pub fn conclude(&self, result_json: &[u8]) -> Result<(), Exit> {
-        fs::write(self.out.join(RESULT_FILE), result_json).map_err(|error| self.cannot_write(error))?;
-        summary::print(&summary::describe(&summary::parse(result_json)?));
+        summary::print(&summary::describe(&write_result(&self.out, result_json)?));
         summary::print(&format!("The files are in {}", self.out.display()));
         Ok(())
     }
+}
 
-    pub fn cannot_write(&self, error: std::io::Error) -> Exit {
-        Exit::trouble(format!("cannot write in {}", self.out.display()), error)
-    }
+/// This comes last, so that the other files are complete when `result.json` appears.
+pub fn write_result(folder: &Path, result_json: &[u8]) -> Result<JobResult, Exit> {
+    fs::write(folder.join(RESULT_FILE), result_json).map_err(|error| cannot_write(folder, error))?;
+    summary::parse(result_json)
+}
+
+pub fn cannot_write(folder: &Path, error: io::Error) -> Exit {
+    Exit::trouble(format!("cannot write in {}", folder.display()), error)
+}
+
+fn read(path: &Path) -> Result<Vec<u8>, Exit> {
+    fs::read(path).map_err(|error| cannot_read(path, error))
 }
 
 fn cannot_read(path: &Path, error: io::Error) -> Exit {
@@ -59,7 +118,7 @@ fn cannot_read(path: &Path, error: io::Error) -> Exit {
 }
 
 /// Several files are packed into one, in the order given.
-fn read_observation(paths: &[PathBuf]) -> Result<Option<Vec<u8>>, Exit> {
+pub fn read_observation(paths: &[PathBuf]) -> Result<Option<Vec<u8>>, Exit> {
     let read = |path: &PathBuf| {
         let content = if path.is_dir() { read_folder(path) } else { fs::read(path) };
         content.map_err(|error| cannot_read(path, error))

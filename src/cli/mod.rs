@@ -1,11 +1,13 @@
 //! The command line.
 
 mod access;
+mod batch;
 mod client;
 mod cluster;
 mod data_folder;
 mod demo;
 mod exit;
+mod inspect;
 mod job_files;
 mod limits;
 mod logging;
@@ -13,6 +15,7 @@ mod probe;
 mod progress;
 mod run;
 mod serve;
+mod settings;
 mod signals;
 mod submit;
 mod summary;
@@ -23,7 +26,7 @@ use std::io::Write;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::worker::{child, parser};
 use exit::Exit;
@@ -47,10 +50,14 @@ enum Command {
     Serve(Box<serve::Arguments>),
     /// Solve a server's jobs, which arrive through a NATS broker
     Worker(worker::Arguments),
-    /// Solve one job here, with no server
+    /// Solve a job or a batch here, with no server
     Run(run::Arguments),
-    /// Send one job to a server, follow it and fetch its result
+    /// Send a job or a batch to a server, follow it and fetch the results
     Submit(submit::Arguments),
+    /// Print how a measurement or a geometry is understood, as JSON
+    Inspect(inspect::Arguments),
+    /// Print the script that completes this program's words in a shell
+    Completions { shell: clap_complete::Shell },
     /// Copy a data folder, whether or not its server runs
     Backup(data_folder::BackupArguments),
     /// Make jobs again from the job folders that a stopped server's database does not know
@@ -73,12 +80,22 @@ pub fn main() -> ExitCode {
         Command::Worker(arguments) => block_on(worker::work(arguments)),
         Command::Run(arguments) => block_on(run::run(arguments)),
         Command::Submit(arguments) => block_on(submit::submit(arguments)),
+        Command::Inspect(arguments) => block_on(inspect::inspect(arguments)),
+        Command::Completions { shell } => print_completions(shell),
         Command::Backup(arguments) => block_on(data_folder::back_up(arguments)),
         Command::Rebuild(folder) => block_on(data_folder::rebuild(folder)),
         Command::Probe(arguments) => block_on(probe::probe(arguments)),
         Command::SolveOneJob => child::main(),
         Command::ParseFiles => parser::child::main(),
     }
+}
+
+fn print_completions(shell: clap_complete::Shell) -> ExitCode {
+    // Written straight to a pipe that has closed, it would panic.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "retroheat", &mut script);
+    summary::print(&String::from_utf8_lossy(&script));
+    ExitCode::SUCCESS
 }
 
 fn block_on(command: impl Future<Output = Result<(), Exit>>) -> ExitCode {
@@ -97,8 +114,6 @@ fn block_on(command: impl Future<Output = Result<(), Exit>>) -> ExitCode {
 
 #[cfg(test)]
 mod tests {
-    use clap::CommandFactory;
-
     use super::*;
 
     #[test]

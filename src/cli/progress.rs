@@ -14,28 +14,48 @@ const BAR_LENGTH: u64 = 100;
 pub struct Display {
     bar: Option<ProgressBar>,
     last_note: String,
+    is_silent: bool,
 }
 
 impl Display {
     pub fn lines() -> Self {
-        Self { bar: None, last_note: String::new() }
+        Self { bar: None, last_note: String::new(), is_silent: false }
+    }
+
+    /// For one job among several.
+    pub fn silent() -> Self {
+        Self { bar: Some(ProgressBar::hidden()), last_note: String::new(), is_silent: true }
+    }
+
+    pub fn of_a_batch(jobs: usize) -> Self {
+        Self::with_bar("{spinner} {elapsed:>3} [{bar:30}] {pos} of {len} files, {eta} left", jobs as u64)
+    }
+
+    /// One job of a batch has ended.
+    pub fn count(&mut self, outcome: &str) {
+        self.last_note.clear();
+        self.note(outcome);
+        self.bar.iter().for_each(|bar| bar.inc(1));
     }
 
     pub fn suited_to_stderr() -> Self {
+        Self::with_bar("{spinner} {elapsed:>3} {prefix:<10} [{bar:20}] {wide_msg}", BAR_LENGTH)
+    }
+
+    fn with_bar(template: &str, length: u64) -> Self {
         let bar = io::stderr().is_terminal().then(|| {
-            let style =
-                ProgressStyle::with_template("{spinner} {elapsed:>3} {prefix:<10} [{bar:20}] {wide_msg}");
+            let style = ProgressStyle::with_template(template);
             let style = style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ");
-            let bar = ProgressBar::new(BAR_LENGTH).with_style(style);
+            let bar = ProgressBar::new(length).with_style(style);
             bar.enable_steady_tick(Duration::from_millis(100));
             bar
         });
-        Self { bar, last_note: String::new() }
+        Self { bar, last_note: String::new(), is_silent: false }
     }
 
     /// A line that stays. It is not repeated while nothing else happens.
     pub fn note(&mut self, text: &str) {
-        if self.last_note != text {
+        if self.last_note != text && !self.is_silent {
             self.last_note = text.into();
             match &self.bar {
                 Some(bar) => bar.suspend(|| print(text)),

@@ -1,14 +1,15 @@
-//! `retroheat run`: one job in the same supervised process that a server would use.
+//! `retroheat run`: jobs in the same supervised process that a server would use.
 
 use std::path::Path;
 use std::{fs, io};
 
 use tokio::sync::mpsc;
+use tokio_util::sync::CancellationToken;
 
-use super::job_files::JobFiles;
+use super::job_files::{JobFiles, cannot_write};
 use super::limits::JobLimits;
 use super::progress::Display;
-use super::{Exit, exit, signals};
+use super::{Exit, batch, exit, signals};
 use crate::pipeline::Inputs;
 use crate::store::{self, Code, Ending, Problem, RESULT_FILE};
 use crate::views::View;
@@ -17,7 +18,9 @@ use crate::worker::{self, JobProcess, Order, Parsers};
 const EXAMPLES: &str = "\
 Examples:
   retroheat run spec.json --out result
-  retroheat run spec.json --geometry part.xml --observation readings.csv --out result";
+  retroheat run spec.json --geometry part.xml --observation readings.csv --out result
+  retroheat run --set /model/diffusivity=12 --set /model/end_time=0.5 --set /model/ambient=estimate \\
+    --set /observation/pixel_size=0.625 --out results --each parts/*.csv";
 
 #[derive(clap::Args)]
 #[command(after_help = format!("{EXAMPLES}\n\n{}", exit::CODES))]
@@ -29,39 +32,59 @@ pub struct Arguments {
 }
 
 pub async fn run(Arguments { files, limits }: Arguments) -> Result<(), Exit> {
-    let inputs = files.open()?;
+    let files = files.with_its_spec()?;
     let stop = signals::stop_requested()?;
-    let cannot_write = |error| files.cannot_write(error);
-    // Inside the output folder, so that the finished files only need renaming.
-    let scratch =
-        tempfile::Builder::new().prefix(".retroheat-").tempdir_in(&files.out).map_err(cannot_write)?;
-    let order = Order {
-        inputs: scratch.path().into(),
-        output: scratch.path().join("result"),
-        threads: worker::cores(),
-        allowance: limits.allowance(),
-    };
-    lay_out(inputs, &order).map_err(cannot_write)?;
+    if files.each.is_empty() {
+        let solver = Solver { limits, threads: worker::cores(), stop };
+        return files.conclude(&solver.solve(files.open()?, &files.out, Display::suited_to_stderr()).await?);
+    }
+    // Jobs side by side use the cores better than threads within a job do.
+    let at_once = worker::cores().min(files.each.len());
+    let solver = Solver { limits, threads: worker::cores() / at_once, stop };
+    let solve = async |inputs: Inputs, out: &Path| solver.solve(inputs, out, Display::silent()).await;
+    batch::solve_each(&files, at_once, &solver.stop, solve).await
+}
 
-    let process = JobProcess::start().map_err(|error| Exit::trouble("cannot start the solver", error))?;
-    let (sender, mut receiver) = mpsc::channel(64);
-    let show = async {
-        let mut display = Display::suited_to_stderr();
-        while let Some(progress) = receiver.recv().await {
-            display.progress(&progress);
-        }
-    };
-    let (solved, ()) = tokio::join!(process.solve(&order, sender, stop.cancelled()), show);
-    solved.map_err(|ending| match ending {
-        Ending::Failed(problem) => Exit::failed(problem),
-        Ending::Crashed(cause) => Exit::failed(Problem::new(Code::JobCrashed, cause)),
-        Ending::Stopped | Ending::Returned(_) | Ending::Interrupted => Exit::Cancelled,
-    })?;
-    let parsers = Parsers::new(1, order.allowance.clone(), "--max-job-time");
-    let drawn = stop.run_until_cancelled(draw(&parsers, &order)).await;
-    parsers.dismiss().await;
-    drawn.ok_or(Exit::Cancelled)?.map_err(Exit::failed)?;
-    files.conclude(&collect(&order.output, &files.out).map_err(cannot_write)?)
+struct Solver {
+    limits: JobLimits,
+    threads: usize,
+    stop: CancellationToken,
+}
+
+impl Solver {
+    /// Leaves the result's files in `out`, and gives the result itself.
+    async fn solve(&self, inputs: Inputs, out: &Path, mut display: Display) -> Result<Vec<u8>, Exit> {
+        let stop = &self.stop;
+        let cannot_write = |error| cannot_write(out, error);
+        // Inside the output folder, so that the finished files only need renaming.
+        let scratch = tempfile::Builder::new().prefix(".retroheat-").tempdir_in(out).map_err(cannot_write)?;
+        let order = Order {
+            inputs: scratch.path().into(),
+            output: scratch.path().join("result"),
+            threads: self.threads,
+            allowance: self.limits.allowance(),
+        };
+        lay_out(inputs, &order).map_err(cannot_write)?;
+
+        let process = JobProcess::start().map_err(|error| Exit::trouble("cannot start the solver", error))?;
+        let (sender, mut receiver) = mpsc::channel(64);
+        let show = async move {
+            while let Some(progress) = receiver.recv().await {
+                display.progress(&progress);
+            }
+        };
+        let (solved, ()) = tokio::join!(process.solve(&order, sender, stop.cancelled()), show);
+        solved.map_err(|ending| match ending {
+            Ending::Failed(problem) => Exit::failed(problem),
+            Ending::Crashed(cause) => Exit::failed(Problem::new(Code::JobCrashed, cause)),
+            Ending::Stopped | Ending::Returned(_) | Ending::Interrupted => Exit::Cancelled,
+        })?;
+        let parsers = Parsers::new(1, order.allowance.clone(), "--max-job-time");
+        let drawn = stop.run_until_cancelled(draw(&parsers, &order)).await;
+        parsers.dismiss().await;
+        drawn.ok_or(Exit::Cancelled)?.map_err(Exit::failed)?;
+        collect(&order.output, out).map_err(cannot_write)
+    }
 }
 
 async fn draw(parsers: &Parsers, order: &Order) -> Result<(), Problem> {

@@ -1,15 +1,21 @@
-//! `retroheat submit`: one job on a server.
+//! `retroheat submit`: jobs on a server.
 
+use std::path::Path;
 use std::time::Duration;
 
 use reqwest::Url;
+use tokio_util::sync::CancellationToken;
 
 use super::client::Client;
 use super::job_files::JobFiles;
 use super::progress::Display;
 use super::units::duration;
-use super::{Exit, exit, signals, summary};
+use super::{Exit, batch, exit, signals, summary};
+use crate::pipeline::Inputs;
 use crate::store::JobId;
+
+/// So many jobs of a batch are on the server at a time: enough for its workers, and room is left in its queue.
+const AT_ONCE: usize = 16;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -35,11 +41,26 @@ pub struct Arguments {
 }
 
 pub async fn submit(Arguments { files, server, token, timeout }: Arguments) -> Result<(), Exit> {
-    let inputs = files.open()?;
+    let files = files.with_its_spec()?;
     let client = Client::new(&server, token.as_deref(), timeout)?;
     let stop = signals::stop_requested()?;
-    let mut display = Display::suited_to_stderr();
+    if files.each.is_empty() {
+        return files
+            .conclude(&solve(&client, files.open()?, &files.out, Display::suited_to_stderr(), &stop).await?);
+    }
+    let solve =
+        async |inputs: Inputs, out: &Path| solve(&client, inputs, out, Display::silent(), &stop).await;
+    batch::solve_each(&files, AT_ONCE, &stop, solve).await
+}
 
+/// Leaves the result's files in `out`, and gives the result itself.
+async fn solve(
+    client: &Client,
+    inputs: Inputs,
+    out: &Path,
+    mut display: Display,
+    stop: &CancellationToken,
+) -> Result<Vec<u8>, Exit> {
     // A submission that is nearly through gets a moment to tell its id, so that it can be cancelled.
     let given_up = async {
         stop.cancelled().await;
@@ -55,15 +76,15 @@ pub async fn submit(Arguments { files, server, token, timeout }: Arguments) -> R
     };
     followed?;
     drop(display);
-    stop.run_until_cancelled(fetch(&client, job.id, &files)).await.unwrap_or(Err(Exit::Cancelled))
+    stop.run_until_cancelled(fetch(client, job.id, out)).await.unwrap_or(Err(Exit::Cancelled))
 }
 
-async fn fetch(client: &Client, id: JobId, files: &JobFiles) -> Result<(), Exit> {
+async fn fetch(client: &Client, id: JobId, out: &Path) -> Result<Vec<u8>, Exit> {
     let json = client.result(id).await?;
     for name in summary::parse(&json)?.files {
-        client.download(id, &name, &files.out).await?;
+        client.download(id, &name, out).await?;
     }
-    files.conclude(&json)
+    Ok(json)
 }
 
 fn http_url(text: &str) -> Result<Url, &'static str> {

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::Exit;
 use crate::pipeline::JobResult;
-use crate::report::{Estimated, Source};
+use crate::report::{Estimated, Source, measured};
 
 /// The rest are in `sources.csv`.
 const MOST_ROWS: usize = 50;
@@ -48,10 +48,7 @@ fn source_table(sources: &[Source]) -> String {
     for (index, source) in sources.iter().enumerate().take(MOST_ROWS) {
         let mut row = vec![(index + 1).to_string()];
         for (axis, &coordinate) in source.position.iter().enumerate() {
-            row.push(measured(
-                coordinate,
-                source.position_std.as_ref().and_then(|std| std.get(axis).copied()),
-            ));
+            row.push(measured(coordinate, source.error_bar(axis)));
         }
         row.extend(source.quantities().map(|(_, value, deviation)| measured(value, deviation)));
         rows.push(row);
@@ -84,11 +81,6 @@ pub fn table(rows: &[Vec<String>]) -> String {
         row.iter().enumerate().map(cell).collect::<Vec<_>>().join("   ")
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
-}
-
-pub fn measured(value: f64, std: Option<f64>) -> String {
-    let value = significant(value, 5);
-    std.map_or(value.clone(), |std| format!("{value} ± {}", significant(std, 2)))
 }
 
 /// The units are the user's own, so a fixed number of decimals would not do.

@@ -26,6 +26,8 @@ pub struct Model {
     /// The sides of a box beyond which the part goes on.
     pub open_sides: Vec<Side>,
     pub heat_capacity: f64,
+    /// No reading tells of C, so its deviation only widens the error bars of heats and powers.
+    pub heat_capacity_std: f64,
 }
 
 impl Model {

@@ -28,6 +28,22 @@ pub struct Lattice {
 }
 
 impl Points {
+    /// Where a position is in the image, as [column, row]. Under a camera, that is the middle of the nearest pixel that is read.
+    pub fn pixel_of(&self, position: Point) -> Option<[f64; 2]> {
+        let [_, columns] = self.grid?;
+        let Some(Lattice { origin, across, down }) = self.lattice else {
+            let gap = |site: &usize| point::distance(self.positions[*site], position);
+            let nearest = self.on_part().min_by(|a, b| gap(a).total_cmp(&gap(b)))?;
+            return Some([nearest % columns, nearest / columns].map(|index| index as f64 + 0.5));
+        };
+        // The dual basis of the two steps.
+        let normal = point::cross(across, down);
+        let duals = [point::cross(down, normal), point::cross(normal, across)];
+        let pixel = duals
+            .map(|dual| point::dot(dual, point::minus(position, origin)) / point::dot(normal, normal) + 0.5);
+        pixel.iter().all(|index| index.is_finite()).then_some(pixel)
+    }
+
     pub fn table(positions: Vec<Point>, places: Vec<Option<Place>>) -> Self {
         Self { positions, places, grid: None, lattice: None, pitch: 0.0, blur: 0.0, is_excluded: Vec::new() }
     }

@@ -5,8 +5,7 @@ use std::ops::ControlFlow;
 use super::Failure;
 use crate::fit::Fit;
 use crate::model::Unknown;
-use crate::report::Warning;
-use crate::report::{Estimates, Iteration, Observer, Phase, Progress};
+use crate::report::{Estimates, Iteration, Observer, Phase, Progress, Remedy, Warning};
 use crate::search::{Step, TrainReport};
 
 /// Passes progress on, and keeps what a job gathers on the way to its result.
@@ -73,5 +72,12 @@ impl<'a> Log<'a> {
 
     pub fn warn(&mut self, code: &str, message: impl Into<String>) {
         self.warnings.push(Warning::new(code, message));
+    }
+
+    /// Adds remedies to the last warning.
+    pub fn offer(&mut self, remedies: impl IntoIterator<Item = Remedy>) {
+        if let Some(warning) = self.warnings.last_mut() {
+            warning.remedies.extend(remedies);
+        }
     }
 }

@@ -2,6 +2,10 @@
 
 mod progress;
 mod result;
+mod rounding;
 
 pub use progress::{Estimates, Iteration, Observer, Phase, Progress};
-pub use result::{Estimated, Fit, History, JobResult, Mesh, PatchMesh, Readings, Source, Warning, Work};
+pub use result::{
+    Estimated, Fit, History, JobResult, Mesh, PatchMesh, Readings, Remedy, Source, Warning, Work,
+};
+pub use rounding::measured;

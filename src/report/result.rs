@@ -62,6 +62,9 @@ pub struct Source {
     pub heat_std: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub width_std: Option<f64>,
+    /// Where it is in an image, as [column, row]. The first pixel spans 0 to 1 in both.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pixel: Option<[f64; 2]>,
     /// The second moments of a fitted source about its position.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub covariance: Option<Vec<Vec<f64>>>,
@@ -92,6 +95,15 @@ impl Source {
             ("duration", self.duration_std.and(self.duration), self.duration_std),
         ];
         all.into_iter().filter_map(|(name, value, deviation)| Some((name, value?, deviation)))
+    }
+
+    /// A coordinate's deviation. One that was held fixed, as on a face, has none.
+    pub fn error_bar(&self, axis: usize) -> Option<f64> {
+        /// The fit holds a coordinate with a weight that leaves it a tenth of this share of the others' deviation.
+        const FIXED: f64 = 1e-3;
+        let deviations = self.position_std.as_ref()?;
+        let largest = deviations.iter().copied().fold(0.0, f64::max);
+        deviations.get(axis).copied().filter(|deviation| *deviation > FIXED * largest)
     }
 
     pub fn new(position: &[f64], heat: f64, width: f64) -> Self {
@@ -138,11 +150,33 @@ pub struct Warning {
     /// Such as `model_mismatch`. Later releases may add codes.
     pub code: String,
     pub message: String,
+    /// Changes of the spec that may do away with it, the likeliest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub remedies: Vec<Remedy>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Remedy {
+    /// What it does, in a few words.
+    pub label: String,
+    /// The spec's field at this JSON pointer gets `value`.
+    pub pointer: String,
+    pub value: serde_json::Value,
+}
+
+impl Remedy {
+    pub fn new(
+        label: impl Into<String>,
+        pointer: impl Into<String>,
+        value: impl Into<serde_json::Value>,
+    ) -> Self {
+        Self { label: label.into(), pointer: pointer.into(), value: value.into() }
+    }
 }
 
 impl Warning {
     pub fn new(code: &str, message: impl Into<String>) -> Self {
-        Self { code: code.into(), message: message.into() }
+        Self { code: code.into(), message: message.into(), remedies: Vec::new() }
     }
 }
 

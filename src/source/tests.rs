@@ -47,6 +47,7 @@ impl Rig {
             rules: Vec::new(),
             open_sides: Vec::new(),
             heat_capacity: 1.0,
+            heat_capacity_std: 0.0,
         };
         let [rows, columns] = [lengths[1], lengths[0]].map(|length| (2.0 * length) as usize);
         let lattice = Lattice { origin: [0.25, 0.25, 0.0], across: [0.5, 0.0, 0.0], down: [0.0, 0.5, 0.0] };
@@ -183,7 +184,8 @@ fn derivatives_match_differences_in_both_media() {
         [Constant::Diffusivity, Constant::Decay, Constant::Start, Constant::Duration].map(Slope::Constant);
     let slopes: Vec<Slope> =
         source.shape.parameters(2).into_iter().map(Slope::Shape).chain(constants).collect();
-    for medium in [rig.closed_form(), rig.splines(0.4)] {
+    // Splines take a derivative to a loose tolerance, beside its load and not beside its image.
+    for (medium, bound) in [(rig.closed_form(), 3e-3), (rig.splines(0.4), 1e-2)] {
         rig.with(medium, |forward| {
             let derivatives = forward.slopes(&[(source, slopes.clone())]).unwrap();
             for (&slope, derivative) in slopes.iter().zip(derivatives) {
@@ -201,7 +203,7 @@ fn derivatives_match_differences_in_both_media() {
                 });
                 vector::update(&mut above, &below, |above, below| (above - below) / (2.0 * step));
                 let error = relative(&derivative.to_dense(rig.rows()), &above);
-                assert!(error < 3e-3, "{slope:?}: {error:e}");
+                assert!(error < bound, "{slope:?}: {error:e}");
             }
         });
     }

@@ -26,6 +26,22 @@ pub struct Spec {
     pub solver: Option<SolverSpec>,
     /// For `simulate`.
     pub initial: Option<InitialSpec>,
+    pub units: Option<UnitsSpec>,
+}
+
+/// The names of the units, for pictures and tables. Nothing is converted.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct UnitsSpec {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub length: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub temperature: Option<String>,
+    /// That of `heat`, if `model.heat_capacity` is given.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub energy: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -77,7 +93,7 @@ pub struct ModelSpec {
     #[serde(default)]
     pub heating: HeatingSpec,
     /// C (1). With ρ cₚ, or ρ cₚ × thickness for a plate, `heat` is an energy and `power` a power.
-    pub heat_capacity: Option<f64>,
+    pub heat_capacity: Option<Uncertain>,
     /// Defaults to the last of `observation.times`.
     pub end_time: Option<f64>,
     pub time_scheme: Option<TimeScheme>,

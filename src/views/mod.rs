@@ -1,5 +1,6 @@
 //! What people look at. Views are made from a job's inputs and stored result, and only on request.
 
+mod frames;
 mod lattice;
 mod nodes;
 mod panels;
@@ -13,6 +14,7 @@ mod tests;
 
 use std::io;
 
+pub use frames::{PreviewFrames, preview_frames};
 pub use panels::{preview_geometry, preview_observation};
 pub use scene::Scene;
 use solution::Solution;

@@ -31,11 +31,16 @@ pub fn of_solution(solution: &Solution<'_>) -> Scene {
         scene.panels = vec![sources, temperature("End state", "Temperature at the end time", &last, range)];
         return scene;
     }
-    let [measurement, residual] = match &problem.measurement.sites {
-        Sites::Coefficients => coefficient_panels(solution, &nodes),
-        Sites::Points(points) => reading_panels(solution, points, &mut scene),
+    scene.panels = match &problem.measurement.sites {
+        Sites::Coefficients => {
+            let [measurement, residual] = coefficient_panels(solution, &nodes);
+            vec![measurement, sources, residual]
+        }
+        Sites::Points(points) => {
+            let [measurement, residual, model] = reading_panels(solution, points, &mut scene);
+            vec![measurement, sources, residual, model]
+        }
     };
-    scene.panels = vec![measurement, sources, residual];
     scene
 }
 
@@ -116,7 +121,7 @@ fn coefficient_panels(solution: &Solution<'_>, nodes: &Nodes<'_>) -> [Panel; 2] 
 }
 
 /// Shows the frame in which the model has the most contrast.
-fn reading_panels(solution: &Solution<'_>, points: &Points, scene: &mut Scene) -> [Panel; 2] {
+fn reading_panels(solution: &Solution<'_>, points: &Points, scene: &mut Scene) -> [Panel; 3] {
     let (measurement, count) = (&solution.problem.measurement, points.positions.len());
     let position = |site: usize| points.positions[site];
     let on_part = |site: &usize| points.counts(*site);
@@ -152,8 +157,13 @@ fn reading_panels(solution: &Solution<'_>, points: &Points, scene: &mut Scene) -
         format!("{what} at t = {}", rounded(time))
     };
     let range = [low.min(modelled[0]), high.max(modelled[1])];
-    [temperature("Measurement", &caption, &values, range), residual(&misfits)]
-        .map(|panel| Panel { at_readings: true, ..panel })
+    let measured = Panel { shows_sources: true, ..temperature("Measurement", &caption, &values, range) };
+    [
+        measured,
+        residual(&misfits),
+        temperature("Model", "What the sources would give", &of_frame(frame, &model), range),
+    ]
+    .map(|panel| Panel { at_readings: true, ..panel })
 }
 
 fn noise(solution: &Solution<'_>, reading: usize) -> f64 {

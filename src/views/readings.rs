@@ -32,6 +32,10 @@ pub fn add_image(
         across: point::scaled(shown_columns as f64, across).map(|x| x as f32),
         down: point::scaled(shown_rows as f64, down).map(|x| x as f32),
     });
+    // A flat part is seen from the camera's side, so that the image is neither upside down nor mirrored.
+    if scene.dimension == 2 && point::cross(across, down)[2] > 0.0 {
+        scene.eye = [0.0, 0.0, -1.0];
+    }
     turn_towards(scene, [0, rows * columns - 1].map(&position).into_iter());
     let of_row = |row: usize| (0..columns).step_by(column_stride).map(move |column| row * columns + column);
     (0..rows).step_by(row_stride).flat_map(of_row).collect()

@@ -1,6 +1,7 @@
 """A real server for each test. RETROHEAT_PROGRAM names the built program."""
 
 import os
+import shutil
 import socket
 import subprocess
 from collections.abc import Iterator
@@ -9,8 +10,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.typing import NDArray
+from playwright.sync_api import Page, expect, sync_playwright
 
 from retroheat import Client
+
+FLAGS = "--enable-unsafe-swiftshader --disable-quic --disable-background-networking --disable-component-update"
+expect.set_options(timeout=60_000)
 
 
 class Server:
@@ -41,6 +46,25 @@ def server(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[Server]:
     with server.client:
         yield server
     server.kill()
+
+
+@pytest.fixture
+def page(server: Server, request: pytest.FixtureRequest) -> Iterator[Page]:
+    """Headless Chromium. RETROHEAT_SCREENSHOTS names a folder for each test's last view."""
+    faults: list[str] = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS.split())
+        page = browser.new_page(viewport={"width": 1400, "height": 900})
+        page.on("pageerror", lambda error: faults.append(error.message))
+        page.on("console", lambda line: faults.extend([line.text] if "Security Policy" in line.text else []))
+        page.on("request", lambda sent: faults.extend([] if server.url in sent.url else [sent.url]))
+        page.goto(server.url)
+        page.locator("#token").fill(server.token)
+        page.keyboard.press("Enter")
+        yield page
+        if folder := os.environ.get("RETROHEAT_SCREENSHOTS"):
+            page.screenshot(path=Path(folder, f"{request.node.name}.png"), full_page=True)
+    assert faults == []
 
 
 @pytest.fixture

@@ -1,39 +1,16 @@
-"""The web page in headless Chromium. RETROHEAT_SCREENSHOTS names a folder for each test's last view."""
+"""The web page in headless Chromium."""
 
 import io
-import os
-import shutil
-from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.typing import NDArray
-from playwright.sync_api import Page, expect, sync_playwright
+from playwright.sync_api import Page, expect
 
 from conftest import Server
 
-FLAGS = "--enable-unsafe-swiftshader --disable-quic --disable-background-networking --disable-component-update"
 PICTURE = "canvas => canvas.toDataURL()"
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture
-def page(server: Server, request: pytest.FixtureRequest) -> Iterator[Page]:
-    faults: list[str] = []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS.split())
-        page = browser.new_page(viewport={"width": 1400, "height": 900})
-        page.on("pageerror", lambda error: faults.append(error.message))
-        page.on("console", lambda line: faults.extend([line.text] if "Security Policy" in line.text else []))
-        page.on("request", lambda sent: faults.extend([] if server.url in sent.url else [sent.url]))
-        page.goto(server.url)
-        page.locator("#token").fill(server.token)
-        page.keyboard.press("Enter")
-        yield page
-        if folder := os.environ.get("RETROHEAT_SCREENSHOTS"):
-            page.screenshot(path=Path(folder, f"{request.node.name}.png"), full_page=True)
-    assert faults == []
+PANELS = ["Measurement", "Model", "Residual", "Reconstruction"]
 
 
 def fill_in(page: Page, frame: NDArray[np.float64], name: str, diffusivity: str = "4") -> None:
@@ -50,13 +27,13 @@ def test_a_file_is_shown_and_an_error_stands_beside_its_field(page: Page, frame:
     expect(page.locator("#diffusivity")).to_have_attribute("aria-invalid", "true")
     expect(page.locator("#diffusivity-error")).not_to_be_empty()
     expect(page.get_by_text("One frame of 40 × 32 pixels")).to_be_visible()
-    expect(page.locator(".understood [data-drawings] canvas")).to_be_visible()
+    expect(page.locator("#image")).to_be_visible()
 
 
 def test_an_upload_gives_its_source_and_its_name_stays_text(page: Page, frame: NDArray[np.float64]) -> None:
     name = "<b>plate</b> & 'co'"
     fill_in(page, frame, name)
-    expect(page.locator("#panels[data-drawings] h3")).to_have_text(["Measurement", "Reconstruction", "Residual"])
+    expect(page.locator("#panels[data-drawings] h3")).to_have_text(PANELS)
     expect(page.locator("#job-name")).to_have_text(name)
     expect(page.locator("#jobs .name")).to_have_text(name)
     expect(page.locator("#command pre")).to_contain_text("-F observation=@observation")
@@ -90,8 +67,8 @@ def test_a_job_is_cancelled_or_followed_across_a_restart(
 def test_an_example_runs_on_a_narrow_screen(page: Page) -> None:
     page.set_viewport_size({"width": 360, "height": 700})
     page.locator(".example").first.press("Enter")
-    expect(page.locator("#panels[data-drawings] canvas")).to_have_count(3)
-    expect(page.locator("#sources tbody tr")).to_have_count(5)
+    expect(page.locator("#panels[data-drawings] canvas")).to_have_count(4)
+    expect(page.locator("#source-table tbody tr")).to_have_count(5)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 

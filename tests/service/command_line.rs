@@ -54,6 +54,48 @@ async fn run_and_submit_print_the_sources_and_leave_the_files() {
 }
 
 #[tokio::test]
+async fn a_batch_carries_on_past_a_broken_file_and_its_names_stay_text() {
+    let server = Server::start("").await;
+    for verb in ["run".into(), format!("submit --server {}", server.url)] {
+        let folder = Folder::new();
+        let mut spec = reconstruction();
+        let diffusivity = spec["model"].as_object_mut().unwrap().remove("diffusivity").unwrap();
+        fs::write(folder.path().join("spec.json"), spec.to_string()).unwrap();
+        for (name, content) in
+            [("broken.csv", "no numbers".into()), ("=a,b.csv", readings_csv()), ("c.csv", readings_csv())]
+        {
+            fs::write(folder.path().join(name), content).unwrap();
+        }
+        let arguments = format!(
+            "{verb} spec.json --set /model/diffusivity={diffusivity} --out out --each broken.csv =a,b.csv c.csv"
+        );
+        let (_, stderr) =
+            expect_exit(program().current_dir(folder.path()).args(arguments.split(' ')), 2).await;
+        assert!(stderr.contains("not solved: broken.csv"), "{stderr}");
+        let out = folder.path().join("out");
+        let mut table = csv::Reader::from_path(out.join("sources.csv")).unwrap();
+        assert!(table.headers().unwrap().iter().take(3).eq(["file", "x", "y"]));
+        let mut files: Vec<String> = table.records().map(|row| row.unwrap()[0].into()).collect();
+        files.dedup();
+        assert_eq!(files, ["./=a,b.csv", "c.csv"]);
+        assert!(out.join("c/result.json").is_file() && !out.join("broken").exists());
+    }
+}
+
+#[tokio::test]
+async fn inspect_tells_a_geometry_from_a_measurement_and_completions_know_it() {
+    for (file, field) in [("ring.xml", "measure"), ("ring.csv", "layout")] {
+        let path = format!("{}/examples/{file}", env!("CARGO_MANIFEST_DIR"));
+        let (stdout, _) = expect_exit(program().args(["inspect", &path]), 0).await;
+        assert!(serde_json::from_str::<Value>(&stdout).unwrap().get(field).is_some(), "{stdout}");
+    }
+    let (_, stderr) =
+        expect_exit(program().args(["inspect", concat!(env!("CARGO_MANIFEST_DIR"), "/LICENSE")]), 2).await;
+    assert!(stderr.contains("as a measurement") && stderr.contains("as a geometry"), "{stderr}");
+    assert!(expect_exit(program().args(["completions", "bash"]), 0).await.0.contains("--each"));
+}
+
+#[tokio::test]
 async fn exit_codes_tell_bad_input_from_a_failed_job() {
     let (server, folder) = (Server::with_faults("", "solve=panic").await, Folder::new());
     let mut misspelt = simulation();

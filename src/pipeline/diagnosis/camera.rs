@@ -79,4 +79,5 @@ pub fn cold_spots(depth: f64, log: &mut Log<'_>) {
         rounded(depth)
     );
     log.warn("cold_spots", message);
+    log.offer([super::remedies::list_cold_spots()]);
 }

@@ -16,6 +16,7 @@ pub fn search_convergence(search: &Search, estimate: &Estimate, log: &mut Log<'_
             rounded(search.solver.tolerance)
         );
         log.warn("not_converged", message);
+        log.offer([super::remedies::iterate_longer(search.solver.max_iterations)]);
     }
     estimate.shortfall.iter().for_each(|shortfall| log.warn("not_converged", format!("{shortfall}.")));
     estimate.converged && estimate.shortfall.is_none()

@@ -1,11 +1,13 @@
 //! Residuals that are not noise, and the slips in a spec that most often cause them.
 
+use super::remedies;
 use crate::domain::Geometry;
 use crate::fit::Relaxation;
 use crate::linalg::point::rounded;
 use crate::model::{Constant, Constants, Heating, Model, diffusion_length};
 use crate::pipeline::log::Log;
 use crate::report::Fit;
+use crate::spec::Problem;
 
 /// The lengths that the readings show.
 #[derive(Clone, Copy)]
@@ -16,27 +18,43 @@ pub struct Scales {
     pub pitch: f64,
 }
 
-pub fn patterned_residuals(fit: &Fit, remedy: String, log: &mut Log<'_>) {
+/// `is_peaked` says that a source has the skirt of one that is still on.
+pub fn patterned_residuals(
+    problem: &Problem,
+    constants: &Constants,
+    fit: &Fit,
+    relaxation: Option<Relaxation>,
+    is_peaked: bool,
+    log: &mut Log<'_>,
+) {
+    let looks_longer = problem.model.heating == Heating::Instant
+        && match relaxation {
+            // Heat that grows is heat that is still coming in.
+            Some(Relaxation::Constant(Constant::Decay, change)) => {
+                change < 0.0 && constants.decay + change < 0.0
+            }
+            None => is_peaked,
+            _ => false,
+        };
+    let advice = match looks_longer {
+        true => {
+            "The heating looks longer than an instant: set model.heating to a `pulse` or to `continuous`."
+                .into()
+        }
+        false => advice(constants, relaxation),
+    };
     let message = format!(
         "The residuals form patterns, and are {} times the noise: a few sources in this model do not explain all of the \
-         measurement. {remedy} Only sources that stand out from the misfit are listed, and their error bars are widened by it.",
+         measurement. {advice} Only sources that stand out from the misfit are listed, and their error bars are widened by it.",
         rounded(fit.reduced_chi_square.sqrt())
     );
     log.warn("model_mismatch", message);
+    log.offer(remedies::for_a_misfit(problem, relaxation, looks_longer));
 }
 
 /// Which change of the model would help most, as a sentence.
-pub fn remedy(
-    model: &Model,
-    constants: &Constants,
-    relaxation: Option<Relaxation>,
-    is_peaked: bool,
-) -> String {
-    const LONGER: &str =
-        "The heating looks longer than an instant: set model.heating to a `pulse` or to `continuous`.";
-    let is_instant = model.heating == Heating::Instant;
+fn advice(constants: &Constants, relaxation: Option<Relaxation>) -> String {
     match relaxation {
-        Some(Relaxation::Constant(Constant::Decay, change)) if change < 0.0 && is_instant && constants.decay + change < 0.0 => LONGER.into(),
         Some(Relaxation::Constant(constant, change)) => {
             let value = constants.get(constant);
             let size = match constant {
@@ -47,7 +65,6 @@ pub fn remedy(
             format!("{} looks {size}: check it, or set it to \"estimate\".", constant.field())
         }
         Some(Relaxation::Ambient) => "model.ambient looks wrong: set it to \"estimate\".".into(),
-        None if is_instant && is_peaked => LONGER.into(),
         None => "No single constant explains them: check the boundary rules, leave other warm things out with observation.region, or upload a background frame.".into(),
     }
 }
@@ -63,6 +80,7 @@ pub fn large_residuals(fit: &Fit, log: &mut Log<'_>) {
             rounded(fit.reduced_chi_square.sqrt())
         );
         log.warn("model_mismatch", message);
+        log.offer([remedies::estimate_the_noise()]);
     }
 }
 
@@ -75,6 +93,7 @@ pub fn ambient_too_low(stated: f64, fitted: f64, log: &mut Log<'_>) {
         rounded(stated)
     );
     log.warn("model_mismatch", message);
+    log.offer([remedies::estimate_the_ambient()]);
 }
 
 /// Warns if the distance over which heat is said to spread is out of all proportion to what the readings show.

@@ -5,9 +5,11 @@ mod convergence;
 mod identifiability;
 mod mesh;
 mod mismatch;
+mod remedies;
 
 pub use camera::{cold_spots, left_out, noise_unknown, saturated, uneven_background};
 pub use convergence::{fit_convergence, search_convergence};
 pub use identifiability::{View, loose_constants, loose_sources};
 pub use mesh::{discretization, mesh_error, too_coarse};
-pub use mismatch::{Scales, ambient_too_low, large_residuals, patterned_residuals, remedy, units};
+pub use mismatch::{Scales, ambient_too_low, large_residuals, patterned_residuals, units};
+pub use remedies::refine_to;

@@ -77,6 +77,8 @@ pub fn answer<'a>(
 fn reported(job: Job<'_>, found: &Found) -> Source {
     let dimension = job.problem.geometry.dimension();
     let capacity = job.problem.model.heat_capacity;
+    let deviation =
+        |rise: Value| (capacity * rise.deviation).hypot(job.problem.model.heat_capacity_std * rise.value);
     let position = &found.position[..dimension];
     let own = |wanted: Constant| {
         found.timing.iter().find(|(constant, _)| *constant == wanted).map(|(_, value)| *value)
@@ -84,13 +86,14 @@ fn reported(job: Job<'_>, found: &Found) -> Source {
     Source {
         position: position.iter().map(|x| x.value).collect(),
         position_std: Some(position.iter().map(|x| x.deviation).collect()),
+        pixel: job.points.pixel_of(found.position.map(|x| x.value)),
         heat: capacity * found.heat.value,
-        heat_std: Some(capacity * found.heat.deviation),
+        heat_std: Some(deviation(found.heat)),
         width: found.width.value,
         width_std: Some(found.width.deviation),
         covariance: Some(found.covariance[..dimension].iter().map(|row| row[..dimension].to_vec()).collect()),
         power: found.power.map(|power| capacity * power.value),
-        power_std: found.power.map(|power| capacity * power.deviation),
+        power_std: found.power.map(deviation),
         start: own(Constant::Start).map(|start| start.value),
         start_std: own(Constant::Start).map(|start| start.deviation),
         duration: own(Constant::Duration).map(|duration| duration.value),
@@ -109,8 +112,8 @@ pub fn warn_of_faults(job: Job<'_>, observed: &Observed<'_>, fit: &Fit, log: &mu
 
 fn warn_of_the_camera(job: Job<'_>, observed: &Observed<'_>, fitted: &Fitted, fit: &Fit, log: &mut Log<'_>) {
     warn_of_faults(job, observed, fit, log);
-    if observed.is_uneven {
-        diagnosis::uneven_background(fitted.unevenness / observed.basis.constant()[0], log);
+    if let Some(span) = fitted.unevenness {
+        diagnosis::uneven_background(span / observed.basis.constant()[0], log);
     }
     if observed.has_cold_spots && job.search.prior.nonnegative {
         diagnosis::cold_spots(observed.screened.quantile(0.5) - observed.screened.quantile(0.0), log);
@@ -129,11 +132,7 @@ fn warn_of_the_model(
     let widths = || fitted.summary.sources.iter().map(|source| source.width.value);
     if fitted.is_mismatch {
         let is_peaked = fitted.summary.sources.iter().any(|source| source.is_peaked);
-        diagnosis::patterned_residuals(
-            fit,
-            diagnosis::remedy(model, &stage.constants, fitted.relaxation, is_peaked),
-            log,
-        );
+        diagnosis::patterned_residuals(job.problem, &stage.constants, fit, fitted.relaxation, is_peaked, log);
     } else {
         diagnosis::large_residuals(fit, log);
     }

@@ -62,6 +62,7 @@ pub fn finer_stage(
     {
         if expected > TOO_COARSE {
             log.warn("under_resolved", diagnosis::too_coarse(&stage.meshed.mesh, width));
+            log.offer([diagnosis::refine_to(width / 2.0)]);
         }
         return Ok(None);
     }
@@ -75,6 +76,7 @@ pub fn finer_stage(
     }
     if largest > TOO_COARSE {
         log.warn("under_resolved", diagnosis::mesh_error(&stage.meshed.mesh, largest));
+        log.offer([diagnosis::refine_to(stage.meshed.mesh.longest_element() / 2.0)]);
     }
     log.applications += finer.meshed.propagation.evolution.applications();
     Ok(None)

@@ -11,6 +11,21 @@ fn pulse() -> Value {
 }
 
 #[test]
+fn a_believed_heat_capacity_widens_the_heats_and_moves_nothing() {
+    let scene = Scene::new(&[1.0]);
+    let solve = |capacity: Value| {
+        scene.solve(&scene.noisy(1), json!({"model": {"heat_capacity": capacity}})).result.sources.remove(0)
+    };
+    let (exact, believed) = (solve(json!(2)), solve(json!({"value": 2, "std": 0.2})));
+    let expected = exact.heat_std.unwrap().hypot(0.1 * exact.heat);
+    assert!(
+        (believed.heat_std.unwrap() / expected - 1.0).abs() < 1e-6
+            && vector::distance(&believed.position, &exact.position) < 1e-9
+    );
+    assert!(vector::distance(&exact.pixel.unwrap(), &exact.position) < 1e-9);
+}
+
+#[test]
 fn the_intervals_of_heat_and_power_cover_for_every_heating() {
     let steady = Scene { decay: 0.4, ..Scene::new(&[0.0]).on_since(-40.0) };
     let cases = [

@@ -48,7 +48,10 @@ impl Context<'_> {
 pub fn prepare(inputs: &Inputs, limits: &Limits) -> Result<Problem, Refusal> {
     let mut spec = Spec::parse(&inputs.spec)?;
     ranges::check(&spec)?;
-    let settings = json!({"name": spec.name, "kind": spec.kind});
+    let mut settings = json!({"name": spec.name, "kind": spec.kind});
+    if let Some(units) = &spec.units {
+        settings["units"] = json!(units);
+    }
     let mut context = Context { inputs, limits, kind: spec.kind, warnings: Vec::new(), settings, unit: None };
     let solver = match spec.kind {
         Kind::Reconstruct => SolverSettings::new(&spec.solver.clone().unwrap_or_default()),

@@ -49,6 +49,11 @@ pub(super) fn check(
         cooling: boundary.cooling,
         timing: heated.timing,
     };
+    let (heat_capacity, heat_capacity_std) = match spec.heat_capacity {
+        Some(Uncertain::Number(value)) => (value, 0.0),
+        Some(Uncertain::Belief(belief)) => (belief.value, belief.std),
+        _ => (1.0, 0.0),
+    };
     let mut model = Model {
         equation,
         extremes,
@@ -61,7 +66,8 @@ pub(super) fn check(
         ambient: ambient(spec, context.kind)?,
         rules: boundary.rules,
         open_sides: boundary.open_sides,
-        heat_capacity: spec.heat_capacity.unwrap_or(1.0),
+        heat_capacity,
+        heat_capacity_std,
     };
     check_heating(&model, context.kind)?;
     check_stepping(spec, &model, solver)?;
@@ -80,7 +86,7 @@ fn echo(spec: &ModelSpec, dimension: usize, context: &mut Context<'_>) {
         "decay": spec.decay.clone().unwrap_or(Uncertain::Number(0.0)),
         "velocity": spec.velocity.clone().unwrap_or(vec![Quantity::Number(0.0); dimension]),
         "heating": spec.heating,
-        "heat_capacity": spec.heat_capacity.unwrap_or(1.0),
+        "heat_capacity": spec.heat_capacity.clone().unwrap_or(Uncertain::Number(1.0)),
     });
 }
 

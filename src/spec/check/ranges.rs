@@ -86,6 +86,18 @@ pub fn check(spec: &Spec) -> Result<(), Refusal> {
     let mut faults = Faults::default();
     let name = spec.name.as_deref().unwrap_or_default();
     faults.require(name.chars().count() <= 200, "/name", "must have at most 200 characters");
+    for units in spec.units.iter() {
+        let named = [
+            ("length", &units.length),
+            ("time", &units.time),
+            ("temperature", &units.temperature),
+            ("energy", &units.energy),
+        ];
+        for (kind, unit) in named {
+            let is_short = unit.as_ref().is_none_or(|unit| unit.chars().count() <= 12);
+            faults.require(is_short, format!("/units/{kind}"), "must have at most 12 characters");
+        }
+    }
 
     faults.positive("/geometry/thickness", spec.geometry.thickness);
     faults.positive("/geometry/scale", spec.geometry.scale);
@@ -111,7 +123,19 @@ pub fn check(spec: &Spec) -> Result<(), Refusal> {
     if let Diffusivity::Even(Uncertain::Number(diffusivity)) = spec.model.diffusivity {
         faults.positive("/model/diffusivity", Some(diffusivity));
     }
-    faults.positive("/model/heat_capacity", spec.model.heat_capacity);
+    match spec.model.heat_capacity {
+        Some(Uncertain::Number(value)) => faults.positive("/model/heat_capacity", Some(value)),
+        Some(Uncertain::Belief(belief)) => {
+            faults.positive("/model/heat_capacity/value", Some(belief.value));
+            faults.within("/model/heat_capacity/std", Some(belief.std), 0.0..=LARGEST);
+        }
+        Some(Uncertain::Text(_)) => faults.require(
+            false,
+            "/model/heat_capacity",
+            "must be a number or a value with a deviation: temperatures alone cannot give it",
+        ),
+        None => {}
+    }
     faults.positive("/model/end_time", spec.model.end_time);
     faults.require(spec.model.time_steps != Some(0), "/model/time_steps", "must be at least 1");
     if let Some(Ambient::Known(ambient)) = spec.model.ambient {

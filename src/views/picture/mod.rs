@@ -5,23 +5,28 @@ mod canvas;
 mod histories;
 mod plot;
 mod scales;
+mod settings;
 
 use std::io;
 
 use camera::Camera;
 use canvas::{Canvas, Colour, Pen};
 use plot::Plot;
+use settings::Units;
 
 use super::Scene;
 use crate::linalg::point::rounded;
-use crate::report::{Estimated, JobResult, Source};
+use crate::report::{self, Estimated, JobResult, Source};
 
 const WIDTH: usize = 1800;
 /// What is not drawn on is cut off.
-const MOST_HEIGHT: usize = 1650;
+const MOST_HEIGHT: usize = 1900;
 const MARGIN: f64 = 40.0;
 const LINE: f64 = 28.0;
 const MOST_ROWS: usize = 10;
+const MOST_LINES_OF_SETTINGS: usize = 2;
+/// The model's own panel is left to the web page.
+const MOST_PANELS: usize = 3;
 
 const INK: Colour = [24, 28, 38];
 const FAINT: Colour = [100, 108, 124];
@@ -36,13 +41,19 @@ pub fn overview(scene: &Scene, name: Option<&str>, result: &JobResult) -> io::Re
     canvas.text(title, [MARGIN, 48.0], Pen { size: 36.0, is_bold: true, ..BODY });
     canvas.text(&summary(result), [MARGIN, 86.0], Pen { colour: FAINT, ..BODY });
     let mut top = 140.0;
-    if !result.estimates.is_empty() {
-        canvas.text(&estimates(result), [MARGIN, 116.0], BODY);
-        top += LINE;
+    let units = Units::of(&result.settings, scene.dimension);
+    for (text, pen) in [(settings::given(&result.settings, &units), SMALL), (estimates(result, &units), BODY)]
+    {
+        for line in
+            wrapped(&canvas, &text, pen, WIDTH as f64 - 2.0 * MARGIN).into_iter().take(MOST_LINES_OF_SETTINGS)
+        {
+            canvas.text(&line, [MARGIN, top - 24.0], pen);
+            top += LINE;
+        }
     }
-    let top = panels(&mut canvas, scene, &result.sources, top) + 40.0;
+    let top = panels(&mut canvas, scene, &result.sources, top + 8.0) + 40.0;
     let top = histories::draw(&mut canvas, &result.histories, top);
-    let table_end = source_table(&mut canvas, &result.sources, top);
+    let table_end = source_table(&mut canvas, &result.sources, &units, top);
     let end = table_end.max(warnings(&mut canvas, result, top));
     canvas.png((end + 10.0) as usize)
 }
@@ -53,7 +64,7 @@ fn summary(result: &JobResult) -> String {
     if let Some(fit) = &result.fit {
         facts.push(format!("{} readings", fit.readings.used));
         facts.push(format!("noise {}", rounded(fit.noise_std)));
-        facts.push(format!("ambient {}", rounded(fit.ambient)));
+        facts.push(format!("ambient {}", measured(fit.ambient, fit.ambient_std)));
         facts.push(format!("reduced χ² {:.2}", fit.reduced_chi_square));
         facts.extend(fit.unexplained.map(|share| format!("{:.1}% of the peak unexplained", 100.0 * share)));
     }
@@ -61,10 +72,10 @@ fn summary(result: &JobResult) -> String {
     facts.join("   ·   ")
 }
 
-fn estimates(result: &JobResult) -> String {
+fn estimates(result: &JobResult, units: &Units) -> String {
     let entry = |(pointer, estimate): (&String, &Estimated)| {
         let name = pointer.trim_start_matches("/model/").trim_start_matches("heating/").replace('/', " ");
-        format!("{name} {}", measured(estimate.value, Some(estimate.std)))
+        format!("estimated {name} {} {}", measured(estimate.value, Some(estimate.std)), units.at(pointer))
     };
     result.estimates.iter().map(entry).collect::<Vec<_>>().join("   ·   ")
 }
@@ -72,11 +83,15 @@ fn estimates(result: &JobResult) -> String {
 /// Returns where they end.
 fn panels(canvas: &mut Canvas, scene: &Scene, sources: &[Source], top: f64) -> f64 {
     let (whole, mut bottom) = (canvas.clip, top);
-    let column = (WIDTH as f64 - 2.0 * MARGIN + 20.0) / scene.panels.len() as f64;
-    for (place, panel) in (0..).zip(&scene.panels) {
+    let column = (WIDTH as f64 - 2.0 * MARGIN + 20.0) / scene.panels.len().min(MOST_PANELS) as f64;
+    for (place, panel) in (0..).zip(&scene.panels).take(MOST_PANELS) {
         let (left, width) = (MARGIN + f64::from(place) * column, column - 100.0);
         canvas.text(&panel.title, [left + 70.0, top], Pen { size: 25.0, is_bold: true, ..BODY });
-        let through = if scene.dimension == 3 && panel.shows_sources { ", seen through" } else { "" };
+        let through = if scene.dimension == 3 && panel.shows_sources && !panel.at_readings {
+            ", seen through"
+        } else {
+            ""
+        };
         canvas.text(&format!("{}{through}", panel.caption), [left + 70.0, top + 27.0], SMALL);
         let plot =
             Plot { scene, panel, camera: Camera::new(scene, [left + 70.0, top + 56.0], [width, 480.0]) };
@@ -87,7 +102,9 @@ fn panels(canvas: &mut Canvas, scene: &Scene, sources: &[Source], top: f64) -> f
         scales::axes(canvas, scene, &plot.camera);
         canvas.flatten();
         if panel.shows_sources {
+            canvas.clip = plot.camera.frame;
             plot.mark(canvas, sources);
+            canvas.clip = whole;
         }
         scales::colour_bar(canvas, panel, [left + 70.0, y1 + 68.0], width);
         bottom = y1 + 110.0;
@@ -95,16 +112,16 @@ fn panels(canvas: &mut Canvas, scene: &Scene, sources: &[Source], top: f64) -> f
     bottom
 }
 
-fn source_table(canvas: &mut Canvas, sources: &[Source], top: f64) -> f64 {
+fn source_table(canvas: &mut Canvas, sources: &[Source], units: &Units, top: f64) -> f64 {
     let Some(first) = sources.first() else { return top };
     let names = ["x", "y", "z"]
         .into_iter()
         .take(first.position.len())
         .chain(first.quantities().map(|(name, ..)| name));
-    let mut rows = vec![names.map(String::from).collect::<Vec<_>>()];
+    let mut rows = vec![names.map(|name| units.titled(name)).collect::<Vec<_>>()];
     for source in sources.iter().take(MOST_ROWS) {
-        let deviation = |axis: usize| source.position_std.as_ref()?.get(axis).copied();
-        let position = source.position.iter().enumerate().map(|(axis, &x)| measured(x, deviation(axis)));
+        let position =
+            source.position.iter().enumerate().map(|(axis, &x)| measured(x, source.error_bar(axis)));
         let rest = source.quantities().map(|(_, value, deviation)| measured(value, deviation));
         rows.push(position.chain(rest).collect());
     }
@@ -131,23 +148,13 @@ fn source_table(canvas: &mut Canvas, sources: &[Source], top: f64) -> f64 {
 }
 
 fn warnings(canvas: &mut Canvas, result: &JobResult, top: f64) -> f64 {
-    const MOST_LINES: usize = 13;
+    const MOST_LINES: usize = 22;
     let (left, width) = (1270.0, 480.0);
     let (heading, text) = (Pen { colour: ALERT, is_bold: true, ..BODY }, Pen { colour: INK, ..SMALL });
     let mut lines: Vec<(String, Pen)> = Vec::new();
     for warning in &result.warnings {
-        lines.extend([
-            (format!("Warning: {}", warning.code.replace('_', " ")), heading),
-            (String::new(), text),
-        ]);
-        for word in warning.message.split_whitespace() {
-            match lines.last_mut() {
-                Some((line, _)) if canvas.text_width(&format!("{line}{word}"), text) <= width => {
-                    *line += &format!("{word} ");
-                }
-                _ => lines.push((format!("{word} "), text)),
-            }
-        }
+        lines.push((format!("Warning: {}", warning.code.replace('_', " ")), heading));
+        lines.extend(wrapped(canvas, &warning.message, text, width).into_iter().map(|line| (line, text)));
     }
     if lines.len() > MOST_LINES {
         lines.truncate(MOST_LINES - 1);
@@ -164,17 +171,21 @@ fn warnings(canvas: &mut Canvas, result: &JobResult, top: f64) -> f64 {
     y
 }
 
-/// A value to the second digit of its deviation.
-fn measured(value: f64, deviation: Option<f64>) -> String {
-    let text = match deviation.filter(|deviation| *deviation > 0.0) {
-        Some(deviation) if (1e-6..1e5).contains(&deviation) && value.abs() < 1e7 => {
-            let decimals = (1.0 - deviation.log10().floor()) as usize;
-            format!("{value:.decimals$} ± {deviation:.decimals$}")
+fn wrapped(canvas: &Canvas, text: &str, pen: Pen, width: f64) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split_whitespace() {
+        match lines.last_mut() {
+            Some(line) if canvas.text_width(&format!("{line} {word}"), pen) <= width => {
+                *line += &format!(" {word}")
+            }
+            _ => lines.push(word.into()),
         }
-        Some(deviation) => format!("{value:.3e} ± {deviation:.1e}"),
-        None => rounded(value),
-    };
-    text.replace('-', "−")
+    }
+    lines
+}
+
+fn measured(value: f64, deviation: Option<f64>) -> String {
+    report::measured(value, deviation).replace('-', "−")
 }
 
 #[cfg(test)]
@@ -188,11 +199,5 @@ mod tests {
         assert_eq!(labels([-0.21, 0.6]), ["−0.2", "0", "0.2", "0.4", "0.6"]);
         assert_eq!(labels([0.0, 4e-7]), ["0", "1e−7", "2e−7", "3e−7", "4e−7"]);
         assert!(labels([1.0, 1.0]).is_empty() && labels([0.0, f64::NAN]).is_empty());
-    }
-
-    #[test]
-    fn a_value_has_as_many_digits_as_its_deviation_supports() {
-        assert_eq!(measured(31.01234, Some(0.0123)), "31.012 ± 0.012");
-        assert_eq!(measured(-520.4, Some(25.0)), "−520 ± 25");
     }
 }

@@ -23,7 +23,7 @@ impl Plot<'_> {
     pub fn draw(&self, canvas: &mut Canvas) {
         let (scene, panel) = (self.scene, self.panel);
         let spots: Vec<Spot> = scene.nodes.iter().map(|&node| self.camera.spot(node)).collect();
-        let is_see_through = scene.dimension == 3 && panel.shows_sources;
+        let is_see_through = scene.dimension == 3 && panel.shows_sources && !panel.at_readings;
         if is_see_through {
             self.hottest_along_each_ray(canvas, &spots);
             canvas.flatten();
@@ -130,9 +130,15 @@ impl Plot<'_> {
                     MARK,
                 );
             }
-            labels.push([centre[0] + 0.71 * radius + 7.0, centre[1] - 0.71 * radius - 7.0]);
+            // The number stands beside its ring, and within the panel.
+            let [left, top, right, bottom] = self.camera.frame;
+            let away = 0.71 * radius + 7.0;
+            let x = if centre[0] + away + 10.0 < right { centre[0] + away } else { centre[0] - away };
+            let y = if centre[1] - away - 10.0 > top { centre[1] - away } else { centre[1] + away };
+            let is_shown = (left..=right).contains(&centre[0]) && (top..=bottom).contains(&centre[1]);
+            labels.push(is_shown.then_some([x, y]));
         }
-        for (number, [x, y]) in (1..).zip(labels) {
+        for (number, [x, y]) in (1..).zip(labels).filter_map(|(number, label)| Some((number, label?))) {
             canvas.ring([x, y, 10.0 * f64::from(number)], [0.0, 10.0], INK);
             let pen = Pen { size: 15.0, colour: WHITE, is_bold: true, anchor: 0.5 };
             canvas.text(&number.to_string(), [x, y], pen);

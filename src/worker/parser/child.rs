@@ -58,6 +58,7 @@ fn describe(description: Description, file: &Path, limits: &Limits) -> Result<Ve
         Description::GeometrySummary => json(&pipeline::inspect_geometry(&file, limits)?),
         Description::ObservationSummary => json(&pipeline::inspect_observation(&file, limits)?),
         Description::GeometryPreview => json(&views::preview_geometry(&file, limits)?),
+        Description::Frames => json(&views::preview_frames(&file, limits)?),
         Description::ObservationPreview => json(&views::preview_observation(&file, limits)?),
     }
 }

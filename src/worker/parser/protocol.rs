@@ -31,6 +31,7 @@ pub enum Description {
     ObservationSummary,
     GeometryPreview,
     ObservationPreview,
+    Frames,
 }
 
 /// What the server must know of a submission that has passed its checks.

@@ -1,7 +1,8 @@
-"""A client for a retroheat server."""
+"""Finds the heat sources behind a temperature measurement: here with `solve`, or on a server with `Client`."""
 
 from .client import Client, Event, Job
 from .errors import InvalidInput, JobCancelled, JobFailed, Problem, RetroheatError, Unreachable
+from .local import solve
 from .result import Result, Source
 
 __all__ = [
@@ -16,4 +17,5 @@ __all__ = [
     "RetroheatError",
     "Source",
     "Unreachable",
+    "solve",
 ]

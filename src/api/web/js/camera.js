@@ -53,8 +53,12 @@ export class Camera {
     this.centre.addScaledVector(this.right, -right / this.scale).addScaledVector(this.up, down / this.scale);
   }
 
-  magnify(factor) {
+  /** @param {number[]} [pixel] It stays where it is; by default the middle does. */
+  magnify(factor, pixel) {
+    const offset = pixel ? [pixel[0] - MARGIN.left - this.width / 2, pixel[1] - MARGIN.top - this.height / 2] : [0, 0];
+    this.pan(-offset[0], -offset[1]);
     this.zoom = Math.min(Math.max(this.zoom * factor, 0.5), 50);
+    this.pan(...offset);
   }
 
   /**
@@ -69,7 +73,7 @@ export class Camera {
   /** The inverse of `pixel`, for a flat part. */
   position([x, y]) {
     const [right, up] = [x - MARGIN.left - this.width / 2, MARGIN.top + this.height / 2 - y];
-    return [this.centre.x + right / this.scale, this.centre.y + up / this.scale, 0];
+    return [this.centre.x + right / this.scale, this.centre.y + (this.up.y * up) / this.scale, 0];
   }
 
   forRenderer() {

@@ -22,7 +22,7 @@ function showError(message) {
 }
 
 function clear() {
-  for (const id of ["job-name", "job-state", "warnings", "facts"]) byId(id).replaceChildren();
+  for (const id of ["job-name", "job-state", "verdict", "warnings", "facts"]) byId(id).replaceChildren();
   const parts = ["job-error", "panels", "sources", "downloads", "command", "cancel", "delete", "reuse"];
   for (const id of parts) byId(id).hidden = true;
 }
@@ -57,7 +57,7 @@ export async function showJob(id, signal) {
     });
     refreshList();
     if (job.error) showError(`${job.error.title}: ${job.error.detail}`);
-    if (job.state === "succeeded") await showResult(id, signal);
+    if (job.state === "succeeded") await showResult(id, signal, report);
   } catch (error) {
     report(error);
   }

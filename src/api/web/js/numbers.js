@@ -14,9 +14,11 @@ export function rounded(value, digits = 4) {
  */
 export function measured(value, deviation) {
   if (!deviation) return rounded(value);
-  if (deviation < 1e-6 || deviation >= 1e5) return `${rounded(value, 5)} ± ${rounded(deviation, 2)}`;
-  const decimals = Math.max(0, 1 - Math.floor(Math.log10(deviation)));
-  return `${value.toFixed(decimals)} ± ${deviation.toFixed(decimals)}`.replace("-", "−");
+  const lastPlace = Math.floor(Math.log10(deviation)) - 1;
+  const digits = Math.min(Math.max(Math.floor(Math.log10(Math.abs(value))) - lastPlace + 1, 1), 16);
+  if (deviation < 1e-6 || deviation >= 1e5) return `${rounded(value, digits)} ± ${rounded(deviation, 2)}`;
+  const written = (number) => (Math.round(number / 10 ** lastPlace) * 10 ** lastPlace + 0).toFixed(Math.max(0, -lastPlace));
+  return `${written(value)} ± ${written(deviation)}`.replace("-", "−");
 }
 
 /**

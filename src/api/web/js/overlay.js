@@ -27,7 +27,7 @@ function ruler(context, [start, end], [low, high], normal, name) {
   usePen(context, FAINT);
   if (name) line(context, at(0, 3), at(1, 3));
   let widest = 0;
-  for (const { value, label } of ticks(low, high, length / 55)) {
+  for (const { value, label } of ticks(Math.min(low, high), Math.max(low, high), length / 55)) {
     const [share, width] = [(value - low) / (high - low), context.measureText(label).width];
     line(context, at(share, name ? 3 : 0), at(share, 7));
     context.fillText(label, ...at(share, 10 + 6 * Math.abs(normal[1]) + (width / 2) * Math.abs(normal[0])));
@@ -45,7 +45,8 @@ function flatAxes(context, scene, camera) {
   for (const axis of [0, 1]) {
     const ends = [low, low.with(axis, high[axis])].map((end) => camera.pixel(end));
     const range = [low, high].map((end) => end[axis] + scene.origin[axis]);
-    ruler(context, ends, range, axis === 0 ? [0, 1] : [-1, 0], "xy"[axis]);
+    const name = axis === 0 && scene.unit ? `x (${scene.unit})` : "xy"[axis];
+    ruler(context, ends, range, axis === 0 ? [0, 1] : [-1, 0], name);
   }
 }
 
@@ -81,7 +82,7 @@ export function drawColourBar(context, { colours, range }, camera) {
 export function drawSources(context, scene, camera, sources) {
   context.save();
   context.beginPath();
-  context.rect(MARGIN.left, 0, camera.width + MARGIN.right, MARGIN.top + camera.height);
+  context.rect(MARGIN.left, MARGIN.top, camera.width, camera.height);
   context.clip();
   for (const [index, source] of sources.slice(0, MOST_MARKS).entries()) {
     const position = scene.origin.map((origin, d) => (source.position[d] ?? 0) - origin);
@@ -94,7 +95,9 @@ export function drawSources(context, scene, camera, sources) {
     for (const [axis, deviation] of (source.position_std ?? []).entries()) {
       line(context, ...[-2, 2].map((reach) => camera.pixel(position.with(axis, position[axis] + reach * deviation))));
     }
-    const label = [x + 0.71 * radius + 6, y - 0.71 * radius - 6];
+    // The number stands on the side towards the middle, where it is not cut off.
+    const sides = [x > MARGIN.left + 0.8 * camera.width ? -1 : 1, y < MARGIN.top + 0.2 * camera.height ? 1 : -1];
+    const label = [x, y].map((centre, d) => centre + sides[d] * (0.71 * radius + 6));
     context.beginPath();
     context.arc(...label, 7.5, 0, 2 * Math.PI);
     context.fill();
@@ -102,4 +105,12 @@ export function drawSources(context, scene, camera, sources) {
     context.fillText(String(index + 1), ...label);
   }
   context.restore();
+}
+
+/** The keyboard moves the part beneath this, and Enter picks what it marks. */
+export function drawCrosshair(context, camera) {
+  const [x, y] = [MARGIN.left + camera.width / 2, MARGIN.top + camera.height / 2];
+  usePen(context, "#2563eb");
+  line(context, [x - 10, y], [x + 10, y]);
+  line(context, [x, y - 10], [x, y + 10]);
 }

@@ -2,7 +2,7 @@
 
 import { byId, element } from "./dom.js";
 import { rounded } from "./numbers.js";
-import { constantName } from "./recording.js";
+import { constantName } from "./tables.js";
 
 const HEIGHT = 130;
 const QUANTITIES = [

@@ -1,54 +1,30 @@
-// A job that succeeded: warnings, pictures, sources and files.
+// A job that succeeded: the verdict, pictures, sources and files.
 
 import { downloadButton, json, patiently } from "./api.js";
-import { byId, element, hint, notice } from "./dom.js";
+import { timeChart } from "./charts.js";
+import { byId, element, hint } from "./dom.js";
 import { measured, rounded } from "./numbers.js";
-import { estimateTable, historyCharts } from "./recording.js";
+import { estimateTable, sourceTable } from "./tables.js";
+import { unitsOf } from "./units.js";
+import { verdict, warningWithRemedies } from "./verdict.js";
 import { showScene } from "./viewer.js";
 
-const MOST_ROWS = 500;
-const QUANTITIES = { heat: "Heat", power: "Power", width: "Width", start: "Start", duration: "Duration" };
-
-function facts({ sources, fit, discretization, work }) {
+function facts({ fit, discretization, work }, units) {
   const ofFit = fit && [
     `${fit.readings.used} readings`,
-    `noise ${rounded(fit.noise_std, 3)}`,
-    `ambient ${rounded(fit.ambient)}`,
+    `noise ${rounded(fit.noise_std, 2)} ${units.rise}`,
+    `ambient ${measured(fit.ambient, fit.ambient_std)} ${units.temperature}`,
     `reduced χ² ${rounded(fit.reduced_chi_square, 3)}`,
-    ...(fit.unexplained === undefined ? [] : [`${(100 * fit.unexplained).toFixed(1)}% of the peak unexplained`]),
   ];
-  const count = `${sources.length} source${sources.length === 1 ? "" : "s"}`;
-  return [count, ...(ofFit ?? []), `${discretization.unknowns} unknowns`, `${rounded(work.seconds, 2)} s`].join(" · ");
+  return [...(ofFit ?? []), `${discretization.unknowns} unknowns`, `${rounded(work.seconds, 2)} s`].join(" · ");
 }
 
-/** @param {(source: object) => void} sliceThrough */
-function sourceTable(sources, sliceThrough) {
-  if (sources.length === 0) return hint("None.");
-  const axes = ["x", "y", "z"].slice(0, sources[0].position.length);
-  const shown = Object.keys(QUANTITIES).filter((name) => sources.every((source) => name in source));
-  const row = (source, index) => {
-    const cells = [
-      ...source.position.map((value, axis) => measured(value, source.position_std?.[axis])),
-      ...shown.map((name) => measured(source[name], source[`${name}_std`])),
-      ...(axes.length === 3 ? [element("button", { onclick: () => sliceThrough(source) }, "Slice here")] : []),
-    ];
-    const number = element("th", { scope: "row" }, String(index + 1));
-    return element("tr", {}, number, ...cells.map((cell) => element("td", {}, cell)));
+function historyCharts(histories, signal) {
+  const chart = ({ position, times, measured: dots, predicted: line }, index) => {
+    const place = position.map((value) => rounded(value)).join(", ");
+    return timeChart(`Beside source ${index + 1}, at (${place}): readings as dots, the model as a line`, times, { dots, line }, signal);
   };
-  const titles = ["Source", ...axes, ...shown.map((name) => QUANTITIES[name]), ...(axes.length === 3 ? ["View"] : [])];
-  const notes = [
-    "Strongest first.",
-    sources[0].heat_std === undefined ? "" : "± is one standard deviation; the bars in the rings reach two.",
-    sources.length > MOST_ROWS ? `${sources.length - MOST_ROWS} more are in sources.csv.` : "",
-  ];
-  const table = element(
-    "table",
-    {},
-    element("caption", { className: "hint" }, notes.join(" ")),
-    element("thead", {}, element("tr", {}, ...titles.map((title) => element("th", { scope: "col" }, title)))),
-    element("tbody", {}, ...sources.slice(0, MOST_ROWS).map(row)),
-  );
-  return element("div", { className: "scroll", tabIndex: 0, role: "group", ariaLabel: "Source table" }, table);
+  return element("div", { className: "columns" }, ...histories.map(chart));
 }
 
 function reveal(id, ...children) {
@@ -56,18 +32,22 @@ function reveal(id, ...children) {
   byId(id).hidden = false;
 }
 
-export async function showResult(id, signal) {
+/** @param {(error: Error) => void} report */
+export async function showResult(id, signal, report) {
   const result = await patiently(() => json(`jobs/${id}/result`, { signal }));
+  const { sources, warnings, settings, estimates = {}, histories = [] } = result;
+  const dimension = sources[0]?.position.length;
+  const units = unitsOf(settings.units, dimension);
   let viewer = null;
-  reveal("warnings", ...result.warnings.map(notice));
-  reveal("facts", facts(result));
+  reveal("verdict", verdict(result));
+  reveal("warnings", ...warnings.map((warning) => warningWithRemedies(warning, id, report)));
+  reveal("facts", facts(result, units));
   reveal("panels", hint("Drawing…"));
-  const { estimates = {}, histories = [] } = result;
   reveal(
     "sources",
     element("h2", {}, "Sources"),
-    sourceTable(result.sources, (source) => viewer?.sliceThrough(source)),
-    ...(Object.keys(estimates).length > 0 ? [element("h2", {}, "Estimates"), estimateTable(estimates)] : []),
+    sourceTable(sources, units, dimension === 3 ? (source) => viewer?.sliceThrough(source) : null),
+    ...(Object.keys(estimates).length > 0 ? [element("h2", {}, "Estimates"), estimateTable(estimates, units)] : []),
     ...(histories.length > 0 ? [element("h2", {}, "Over time"), historyCharts(histories, signal)] : []),
   );
   const files = result.files.toReversed().map((name) => downloadButton(`jobs/${id}/files/${name}`, name));
@@ -76,5 +56,5 @@ export async function showResult(id, signal) {
   // A simulation with more coefficients than an array may hold has no fields to draw.
   if (!result.files.includes("final.npy")) return;
   const scene = await patiently(() => json(`jobs/${id}/scene`, { signal }));
-  viewer = showScene(byId("panels"), scene, result.sources, signal);
+  viewer = showScene(byId("panels"), { ...scene, unit: units.x }, sources, signal);
 }

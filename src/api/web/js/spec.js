@@ -2,65 +2,86 @@
 
 import { Problem } from "./api.js";
 import { byId } from "./dom.js";
+import { isObject, setAt, valueAt } from "./pointer.js";
+
+export const OPEN_SIDES = [{ type: "open", sides: ["u0", "u1", "v0", "v1"] }];
+export const refusal = (pointer, detail) => new Problem({ status: 422, detail, errors: [{ pointer, detail }] });
 
 /** Text that is no number is sent as it stands: it may be an expression, and the server says if not. */
 const number = (text) => (Number.isFinite(Number(text)) ? Number(text) : text);
-const numbers = (text) => text.split(/[\s;×]+|,\s+/).filter(Boolean).map(number);
-const READERS = { name: String, box: numbers, times: numbers, frames: numbers };
+const isScalar = (value) => typeof value !== "object";
 
-const fields = () => [...document.querySelectorAll("#new-job .field")];
-const control = (field) => field.querySelector("input, textarea");
-const isObject = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
-const refusal = (pointer, detail) => new Problem({ status: 422, detail, errors: [{ pointer, detail }] });
-
-/** Each text field, with the object in `spec` that holds its value, and its key there. */
-function slots(spec) {
-  return fields()
-    .filter((field) => control(field).type === "text")
-    .map((field) => {
-      const [key, section] = field.dataset.pointer.split("/").slice(1).toReversed();
-      if (section && !isObject((spec[section] ??= {}))) throw refusal("", `"${section}" must be an object`);
-      return { input: control(field), holder: section ? spec[section] : spec, key };
-    });
+function belief(text) {
+  const [value, std] = text.split(/±|\+\/?-/).map((part) => number(part.trim()));
+  if (typeof value === "number" && typeof std === "number") return { value, std };
+  return text === "?" ? "estimate" : number(text);
 }
 
-function withoutEmptySections(spec) {
-  const isEmpty = (value) => isObject(value) && Object.keys(value).length === 0;
-  return Object.fromEntries(Object.entries(spec).filter(([, value]) => !isEmpty(value)));
-}
-
-export function readSpec() {
-  let spec;
+function json(text, pointer) {
   try {
-    spec = JSON.parse(byId("more").value.trim() || "{}");
+    return JSON.parse(text);
   } catch {
-    throw refusal("", "is not JSON: check its commas, double quotes and brackets, and write decimals with a point");
+    throw refusal(pointer, "is not JSON: check its commas, double quotes and brackets, and write decimals with a point");
   }
+}
+
+/** How each `data-kind` of field reads its text, and writes a value. It writes `undefined` for one that it cannot hold. */
+const KINDS = {
+  text: { read: String, write: String },
+  number: { read: number, write: (value) => (isScalar(value) ? String(value) : undefined) },
+  belief: { read: belief, write: (value) => (isObject(value) ? `${value.value} ± ${value.std}` : KINDS.number.write(value)) },
+  numbers: {
+    read: (text) => text.split(/[\s;×]+|,\s+/).filter(Boolean).map(number),
+    write: (value) => (Array.isArray(value) ? value.join(" ") : undefined),
+  },
+  json: { read: json, write: JSON.stringify },
+  sides: { read: () => OPEN_SIDES, write: (value) => (JSON.stringify(value) === JSON.stringify(OPEN_SIDES) ? "open" : undefined) },
+};
+
+const fields = () => [...document.querySelectorAll("#new-job .field[data-pointer]")];
+const control = (field) => field.querySelector("input, textarea, select");
+const slots = () =>
+  fields()
+    .filter((field) => field.dataset.kind)
+    .map((field) => ({ input: control(field), pointer: field.dataset.pointer, kind: KINDS[field.dataset.kind] }));
+
+/** What the user has said. A hidden field says nothing. */
+export function readSpec() {
+  const spec = json(byId("more").value.trim() || "{}", "");
   if (!isObject(spec)) throw refusal("", "must be a JSON object");
-  for (const { input, holder, key } of slots(spec)) {
+  for (const { input, pointer, kind } of slots()) {
     const text = input.value.trim();
-    if (text) holder[key] = (READERS[input.id] ?? number)(text);
+    if (!text || input.closest(".field").hidden) continue;
+    const value = kind.read(text, pointer);
+    try {
+      setAt(spec, pointer, value);
+    } catch (error) {
+      throw refusal("", error.message);
+    }
   }
-  if (spec.model.diffusivity === undefined) throw refusal("/model/diffusivity", "is required");
-  // The API's own default is 0, which suits no thermometer.
-  const needsAmbient = spec.kind !== "simulate" && !spec.observation.coefficients;
-  if (needsAmbient && byId("background").files.length === 0) spec.model.ambient ??= "estimate";
-  return withoutEmptySections(spec);
+  return spec;
 }
 
 /** @param {object} spec It loses the fields that the form has. */
 export function writeSpec(spec) {
-  for (const { input, holder, key } of slots(spec)) {
-    const value = holder[key] ?? "";
-    const fits = !Array.isArray(value) || READERS[input.id] === numbers;
-    input.value = fits ? [value].flat().join(" ") : "";
-    if (fits) delete holder[key];
+  for (const { input, pointer, kind } of slots()) {
+    const value = valueAt(spec, pointer);
+    const text = value === undefined || value === null ? undefined : kind.write(value);
+    input.value = text ?? "";
+    // A list only takes the values that it offers.
+    if (input.value === text) setAt(spec, pointer, undefined);
+    else input.value = "";
   }
-  if (!byId("ambient").value) byId("ambient").value = "0";
-  const rest = withoutEmptySections(spec);
-  const compact = JSON.stringify(rest);
-  byId("more").value = compact === "{}" ? "" : compact.length > 1000 ? compact : JSON.stringify(rest, null, 2);
+  const compact = JSON.stringify(spec);
+  byId("more").value = compact === "{}" ? "" : compact.length > 1000 ? compact : JSON.stringify(spec, null, 2);
   byId("more").closest("details").open = compact !== "{}";
+  byId("new-job").dispatchEvent(new Event("change"));
+}
+
+/** Fills in a field as if the user had. */
+export function enter(id, text) {
+  byId(id).value = text;
+  byId(id).dispatchEvent(new Event("change", { bubbles: true }));
 }
 
 /**
@@ -83,7 +104,7 @@ export function showErrors(error) {
   for (const { pointer, detail } of faults.toReversed()) {
     const isNamed = (field) => {
       const own = field.dataset.pointer;
-      if (control(field).type !== "file") return `${pointer}/`.startsWith(`${own}/`);
+      if (control(field).type !== "file") return !field.hidden && `${pointer}/`.startsWith(`${own}/`);
       return pointer === own || pointer === `${own}/values` || pointer === `${own}/points`;
     };
     const field = fields().find(isNamed) ?? byId("more").parentElement;

@@ -1,12 +1,19 @@
 // The file fields. Each shows at once how the server understands its file.
 
 import { json } from "./api.js";
-import { byId, element, notice } from "./dom.js";
+import { byId, element, hint, notice } from "./dom.js";
+import { archive, droppedFiles } from "./folders.js";
+import { Frames } from "./frames.js";
+import { ImageTools } from "./image-tools.js";
 import { rounded } from "./numbers.js";
 import { setError } from "./spec.js";
 import { showScene } from "./viewer.js";
 
 export const UPLOADS = ["observation", "geometry", "background"];
+/** The inspection of the file that each field shows. */
+export const inspected = {};
+const inspections = new WeakMap();
+let packed = null;
 
 const DESCRIPTIONS = {
   observation({ layout, shape, columns, min, max }) {
@@ -23,23 +30,61 @@ const DESCRIPTIONS = {
   },
 };
 
+function inspect(kind, body) {
+  if (!inspections.has(body)) inspections.set(body, json(`inspect/${kind}`, { method: "POST", body }));
+  return inspections.get(body).catch((error) => {
+    inspections.delete(body);
+    throw error;
+  });
+}
+
+/** Undefined for a file that cannot be read without its spec. The submission then says what is wrong, if anything is. */
+export const inspection = async (kind, file) => file && inspect(kind, file).catch(() => undefined);
+
+/** @returns {File[]} One for each job. */
+export function measurements() {
+  const files = [...byId("observation").files];
+  if (files.length < 2 || byId("several").value === "batch") return files;
+  return [(packed ??= archive(files, `${files[0].name} and ${files.length - 1} more`))];
+}
+
+async function picture(part, body, summary, signal) {
+  const options = { method: "POST", body, signal };
+  if (part === "observation" && summary.layout === "grid") {
+    const frames = new Frames(await json("preview/frames", options), summary.times);
+    return new ImageTools(frames, [summary.shape.at(-1), summary.shape.at(-2)], signal).holder;
+  }
+  const holder = element("div");
+  const scene = await json(`preview/${part === "geometry" ? part : "observation"}`, options);
+  signal.throwIfAborted();
+  showScene(holder, scene, [], signal);
+  return holder;
+}
+
 /** @param {HTMLInputElement} input */
-async function inspect(input, signal) {
-  const [field, body] = [input.parentElement, input.files[0]];
+async function show(input, signal) {
+  const field = input.parentElement;
+  const files = input.id === "observation" ? measurements() : [...input.files];
   const understood = field.querySelector(".understood");
   const kind = input.id === "geometry" ? "geometry" : "observation";
+  const remember = (summary) => {
+    inspected[input.id] = summary;
+    input.form.dispatchEvent(new Event("change"));
+  };
+  remember(undefined);
   setError(field, "");
-  field.querySelector(".remove").hidden = !body;
-  understood.replaceChildren(body ? "Reading…" : "");
-  if (!body) return;
+  field.querySelector(".remove").hidden = files.length === 0;
+  understood.replaceChildren(files.length > 0 ? "Reading…" : "");
+  if (files.length === 0) return;
   try {
-    const options = { method: "POST", body, signal };
-    const summary = await json(`inspect/${kind}`, options);
-    const picture = element("div");
-    understood.replaceChildren(element("p", {}, DESCRIPTIONS[kind](summary)), ...summary.warnings.map(notice), picture);
-    // A file may need the spec to say which readings are meant, and then it has no preview.
-    const scene = await json(`preview/${kind}`, options).catch(() => null);
-    if (scene && !signal.aborted) showScene(picture, scene, [], signal);
+    const summary = await inspect(kind, files[0]);
+    signal.throwIfAborted();
+    remember(summary);
+    const first = files.length > 1 ? [hint(`The first of ${files.length} files is ${files[0].name}.`)] : [];
+    understood.replaceChildren(...first, element("p", {}, DESCRIPTIONS[kind](summary)), ...summary.warnings.map(notice));
+    // A file may need the spec to say which readings are meant, and then it has no picture.
+    const shown = await picture(input.id, files[0], summary, signal).catch(() => "");
+    if (!signal.aborted) understood.append(shown);
   } catch (error) {
     if (signal.aborted) return;
     understood.replaceChildren();
@@ -49,33 +94,45 @@ async function inspect(input, signal) {
 
 /**
  * @param {string} part
- * @param {File} [file]
+ * @param {File[]} files
  */
-export function setUpload(part, file) {
+export function setUpload(part, files) {
   const chosen = new DataTransfer();
-  if (file) chosen.items.add(file);
+  for (const file of files.slice(0, byId(part).multiple ? undefined : 1)) chosen.items.add(file);
   byId(part).files = chosen.files;
   byId(part).dispatchEvent(new Event("change"));
 }
 
+function startField(input) {
+  const field = input.parentElement;
+  let showing = new AbortController();
+  input.onchange = () => {
+    showing.abort();
+    showing = new AbortController();
+    packed = null;
+    byId("several").parentElement.hidden = byId("observation").files.length < 2;
+    show(input, showing.signal);
+  };
+  field.querySelector(".remove").onclick = () => {
+    setUpload(input.id, []);
+    input.focus();
+  };
+  field.ondragover = () => field.classList.add("over");
+  field.ondragleave = () => field.classList.remove("over");
+  field.ondrop = async (event) => {
+    field.classList.remove("over");
+    const files = await droppedFiles(event.dataTransfer).catch((error) => setError(field, error.message));
+    if (files?.length > 0) setUpload(input.id, files);
+  };
+}
+
 export function startUploads() {
-  for (const input of UPLOADS.map(byId)) {
-    const field = input.parentElement;
-    let inspection = new AbortController();
-    input.onchange = () => {
-      inspection.abort();
-      inspection = new AbortController();
-      inspect(input, inspection.signal);
-    };
-    field.querySelector(".remove").onclick = () => {
-      setUpload(input.id);
-      input.focus();
-    };
-    field.ondragover = () => field.classList.add("over");
-    field.ondragleave = () => field.classList.remove("over");
-    field.ondrop = (event) => {
-      field.classList.remove("over");
-      if (event.dataTransfer.files.length > 0) setUpload(input.id, event.dataTransfer.files[0]);
-    };
-  }
+  for (const part of UPLOADS) startField(byId(part));
+  byId("several").onchange = byId("observation").onchange;
+  byId("choose-folder").onclick = () => byId("folder").click();
+  byId("folder").onchange = ({ target }) => {
+    const files = [...target.files].filter((file) => file.webkitRelativePath.split("/").length === 2);
+    if (files.length > 0) setUpload("observation", [archive(files, files[0].webkitRelativePath.split("/")[0])]);
+    target.value = "";
+  };
 }

@@ -5,11 +5,19 @@ import { Camera, MARGIN } from "./camera.js";
 import { element, hint } from "./dom.js";
 import { PanelMeshes } from "./meshes.js";
 import { rounded } from "./numbers.js";
-import { drawAxes, drawColourBar, drawSources } from "./overlay.js";
+import { drawAxes, drawColourBar, drawCrosshair, drawSources } from "./overlay.js";
+import { palette, paletteChoice } from "./palettes.js";
+import { pick } from "./picking.js";
 import { slice } from "./slice.js";
 
 const ARROWS = { ArrowLeft: [-15, 0], ArrowRight: [15, 0], ArrowUp: [0, -15], ArrowDown: [0, 15] };
 const ZOOM_KEYS = { "+": 1.25, "=": 1.25, "-": 0.8 };
+/** The wheel's pixels for a zoom by e. */
+const WHEEL = 500;
+/** In pixels. A pointer that has moved less than this was clicked, and not dragged. */
+const STILL = 4;
+const ORDER = ["Measurement", "Model", "Residual"];
+const rank = ({ title }) => (ORDER.includes(title) ? ORDER.indexOf(title) : ORDER.length);
 /** Browsers allow few WebGL contexts, so one draws every panel in turn. */
 let renderer = null;
 
@@ -22,8 +30,8 @@ class Viewer {
 
   constructor(holder, scene, sources, signal) {
     Object.assign(this, { holder, scene, sources, signal, camera: new Camera(scene) });
-    this.panels = (scene.panels.length > 0 ? scene.panels : [undefined]).map((panel) => this.#createPanel(panel));
-    const figures = element("div", { className: "columns" }, ...this.panels.map((panel) => panel.figure));
+    this.panels = (scene.panels.length > 0 ? scene.panels.toSorted((a, b) => rank(a) - rank(b)) : [undefined]).map((panel) => this.#createPanel(panel));
+    const figures = element("div", { className: this.panels.length === 4 ? "columns pairs" : "columns" }, ...this.panels.map((panel) => panel.figure));
     holder.replaceChildren(figures, this.#createControls());
     const observer = new ResizeObserver(() => this.#redraw());
     observer.observe(figures);
@@ -74,8 +82,28 @@ class Viewer {
       this.#level.disabled = true;
       controls.append(element("label", {}, "Slice", this.#axis), this.#level, this.#levelText);
     }
-    controls.append(hint(`Drag or use the arrow keys to ${camera.isSolid ? "turn, and with Shift to move" : "move"}.`));
+    if (this.scene.panels.length > 0) controls.append(paletteChoice(() => this.#recolour()));
+    controls.append(hint(`Drag or use the arrow keys to ${camera.isSolid ? "turn, and with Shift to move" : "move"}. The wheel zooms.`));
     return controls;
+  }
+
+  #meshesFor(panel) {
+    if (panel && panel.title !== "Residual") panel.colours = palette();
+    return new PanelMeshes(this.scene, panel);
+  }
+
+  #recolour() {
+    for (const shown of this.panels) {
+      shown.meshes.dispose();
+      shown.meshes = this.#meshesFor(shown.panel);
+    }
+    this.#cut();
+  }
+
+  /** Tells the page which point of the part was clicked. */
+  #pickAt(pixel) {
+    const detail = pick(this.scene, this.camera, pixel);
+    if (detail) this.holder.dispatchEvent(new CustomEvent("pick", { detail, bubbles: true }));
   }
 
   #createPanel(panel) {
@@ -84,22 +112,33 @@ class Viewer {
     const canvas = element("canvas", { tabIndex: 0, role: "img", ariaLabel: `${title}. ${caption}` });
     const readout = element("output", { className: "hint", ariaLive: "off" });
     const move = (event, step) => this.#redraw(() => camera[camera.isSolid && !event.shiftKey ? "turn" : "pan"](...step));
-    canvas.onpointerdown = (event) => canvas.setPointerCapture(event.pointerId);
+    const under = (event) => [event.offsetX, event.offsetY];
+    canvas.onpointerdown = (pressed) => {
+      canvas.setPointerCapture(pressed.pointerId);
+      const isClick = (event) => Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) < STILL;
+      canvas.onpointerup = (event) => !panel && isClick(event) && this.#pickAt(under(event));
+    };
+    canvas.onwheel = (event) => {
+      event.preventDefault();
+      this.#redraw(() => camera.magnify(Math.exp(-event.deltaY / WHEEL), under(event)));
+    };
     canvas.onpointermove = (event) => {
       if (canvas.hasPointerCapture(event.pointerId)) move(event, [event.movementX, event.movementY]);
-      else if (!camera.isSolid) readout.value = this.#describe(panel, [event.offsetX, event.offsetY]);
+      else if (!camera.isSolid) readout.value = this.#describe(panel, under(event));
     };
+    canvas.onfocus = canvas.onblur = () => this.#redraw();
     canvas.onpointerleave = () => (readout.value = "");
     canvas.onkeydown = (event) => {
       if (event.ctrlKey || event.metaKey || event.altKey) return;
       if (event.key in ARROWS) move(event, ARROWS[event.key]);
       else if (event.key in ZOOM_KEYS) this.#redraw(() => camera.magnify(ZOOM_KEYS[event.key]));
+      else if (event.key === "Enter" && !panel) this.#pickAt([MARGIN.left + camera.width / 2, MARGIN.top + camera.height / 2]);
       else return;
       event.preventDefault();
     };
     const heading = element("figcaption", {}, element("h3", {}, title), hint(caption));
     const figure = element("figure", { className: "panel" }, heading, canvas, readout);
-    return { panel, canvas, figure, meshes: new PanelMeshes(this.scene, panel) };
+    return { panel, canvas, figure, meshes: this.#meshesFor(panel) };
   }
 
   /** The place under the pointer on a flat part, and the value there. */
@@ -150,6 +189,7 @@ class Viewer {
       meshes.render(renderer, camera, meshes.field && this.#plane);
       context.drawImage(renderer.domElement, MARGIN.left, MARGIN.top, camera.width, camera.height);
       drawAxes(context, scene, camera);
+      if (!panel && canvas.matches(":focus-visible")) drawCrosshair(context, camera);
       if (panel) drawColourBar(context, panel, camera);
       if (panel?.shows_sources) drawSources(context, scene, camera, this.sources);
     }

@@ -91,6 +91,11 @@ impl ObservationFile {
         times.filter(|times| times.values.len() > 1 && times.values.iter().all(|time| time.is_finite()))
     }
 
+    /// Frames × rows × columns, if this is an image or a recording.
+    pub fn image(&self) -> Option<ndarray::ArrayView3<'_, f64>> {
+        self.content.as_image().map(|grid| grid.values.view())
+    }
+
     /// The readings that a spec asks for.
     pub fn select(self, choice: &Choice) -> Result<Selected> {
         self.content.select(choice)
