@@ -11,7 +11,7 @@ use super::system::{Solver, Workspace, factor_width};
 use super::windows::Windows;
 use crate::discretize::Space;
 use crate::linalg::Point;
-use crate::linalg::{NumericalError, Sense, vector};
+use crate::linalg::{NumericalError, Transpose, vector};
 use crate::model::{Schedule, diffusion_length};
 
 pub struct Evolution {
@@ -19,7 +19,7 @@ pub struct Evolution {
     pub pencil: Pencil,
     pub schedule: Schedule,
     /// Where each function sits, and its integral.
-    pub anchors: Vec<Point>,
+    pub centroids: Vec<Point>,
     pub heats: Vec<f64>,
     pub(super) whole: Arc<Propagator>,
     pub(super) windows: Mutex<Windows>,
@@ -54,16 +54,16 @@ impl Evolution {
         let spread = (4.0 * std::f64::consts::PI * length * length).powf(space.dimension() as f64 / 2.0);
         let gain = (1.0 + space.count as f64 * (spread / heats.iter().sum::<f64>()).min(1.0)).powf(-0.5);
         let finest = (1e-3 * finest * gain).max(FINEST);
-        let (whole, anchors) = rayon::join(
+        let (whole, centroids) = rayon::join(
             || Propagator::in_space(&space, &pencil, Region::free(&space), &schedule, finest),
-            || space.anchors(),
+            || space.centroids(),
         );
         Ok(Self {
             whole: whole?.into(),
             space,
             pencil,
             schedule,
-            anchors,
+            centroids,
             heats,
             windows: Mutex::default(),
             finest,
@@ -149,7 +149,7 @@ impl Evolution {
                 &everything,
                 held,
                 &mut right,
-                Sense::Plain,
+                Transpose::No,
                 &mut Scratch::default(),
             );
             vector::scale(&mut right, -1.0);
@@ -168,7 +168,7 @@ impl Evolution {
                 free,
                 &mut right[..size],
                 &mut solution[..size],
-                Sense::Plain,
+                Transpose::No,
                 1e-3 * tolerance,
                 &mut Workspace::default(),
             )?;

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use super::Pencil;
 use super::region::{ABSENT, Region};
 use crate::discretize::PatchMatrices;
-use crate::linalg::{Factorization, KroneckerSum, NumericalError, Sense, Stencil};
+use crate::linalg::{Factorization, KroneckerSum, NumericalError, Stencil, Transpose};
 
 /// `mass` × M + `stiffness` × K.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -96,8 +96,15 @@ impl Matrix {
         self.exact();
     }
 
-    pub fn apply(&self, region: &Region, x: &[f64], y: &mut [f64], sense: Sense, scratch: &mut Scratch) {
-        self.apply_within(0.0, region, x, y, sense, scratch);
+    pub fn apply(
+        &self,
+        region: &Region,
+        x: &[f64],
+        y: &mut [f64],
+        transpose: Transpose,
+        scratch: &mut Scratch,
+    ) {
+        self.apply_within(0.0, region, x, y, transpose, scratch);
     }
 
     /// [`Self::apply`], where M⁻¹ times the product may be off by a relative `tolerance`.
@@ -107,16 +114,16 @@ impl Matrix {
         region: &Region,
         x: &[f64],
         y: &mut [f64],
-        sense: Sense,
+        transpose: Transpose,
         scratch: &mut Scratch,
     ) {
-        let sense = if self.is_symmetric { Sense::Plain } else { sense };
+        let transpose = if self.is_symmetric { Transpose::No } else { transpose };
         scratch.products += 1;
         region.sum_over_pieces(x, y, &mut scratch.boxes, |piece, x, y| {
             if self.rounding <= tolerance {
-                self.rough[piece].apply(x, y, sense, &mut scratch.rough_kernel);
+                self.rough[piece].apply(x, y, transpose, &mut scratch.rough_kernel);
             } else {
-                self.exact()[piece].apply(x, y, sense, &mut scratch.kernel);
+                self.exact()[piece].apply(x, y, transpose, &mut scratch.kernel);
             }
         });
     }

@@ -7,7 +7,7 @@ use super::preconditioner::Separable;
 use super::region::Region;
 use super::{Pencil, Start};
 use crate::discretize::PatchMatrices;
-use crate::linalg::{Banded, ModeProduct, NumericalError, Sense, dense, vector};
+use crate::linalg::{Banded, ModeProduct, NumericalError, Transpose, dense, vector};
 use crate::model::Schedule;
 
 pub struct Modal {
@@ -57,15 +57,11 @@ impl Modal {
 
     pub fn states(&self, mut x: Vec<f64>, start: Start, mixing: Mixing<'_>) -> Vec<Vec<f64>> {
         let scratch = &mut Vec::new();
-        if start == Start::Load { &self.modes } else { &self.duals }.apply(
-            &mut x,
-            Sense::Transposed,
-            scratch,
-        );
+        if start == Start::Load { &self.modes } else { &self.duals }.apply(&mut x, Transpose::Yes, scratch);
         let state = |gains: &Vec<f64>| {
             let mut state = x.clone();
             vector::multiply(&mut state, gains);
-            self.modes.apply(&mut state, Sense::Plain, scratch);
+            self.modes.apply(&mut state, Transpose::No, scratch);
             state
         };
         self.gains(mixing).iter().map(state).collect()
@@ -74,11 +70,11 @@ impl Modal {
     pub fn transposed(&self, weights: Vec<Vec<f64>>, mixing: Mixing<'_>) -> Vec<f64> {
         let (scratch, mut sum) = (&mut Vec::new(), vec![0.0; self.gains[0].len()]);
         for (mut weights, gains) in weights.into_iter().zip(self.gains(mixing).iter()) {
-            self.modes.apply(&mut weights, Sense::Transposed, scratch);
+            self.modes.apply(&mut weights, Transpose::Yes, scratch);
             vector::multiply(&mut weights, gains);
             vector::add_scaled(&mut sum, 1.0, &weights);
         }
-        self.duals.apply(&mut sum, Sense::Plain, scratch);
+        self.duals.apply(&mut sum, Transpose::No, scratch);
         sum
     }
 }

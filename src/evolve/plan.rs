@@ -14,7 +14,7 @@ use super::series::{Series, Variable};
 use super::system::{Solver, Workspace, factor_width};
 use crate::linalg::krylov::{Preconditioned, spectral_bounds};
 use crate::linalg::random::Random;
-use crate::linalg::{NumericalError, Sense};
+use crate::linalg::{NumericalError, Transpose};
 use crate::model::{Schedule, Scheme};
 
 /// The accuracy at which costs are compared.
@@ -237,11 +237,11 @@ fn largest_rate(region: &Region, stiffness: &Matrix, mass: &Solver) -> Result<f6
     struct Rates<'a>(&'a Region, &'a Matrix, &'a Solver, Workspace, Result<(), NumericalError>);
     impl Preconditioned for Rates<'_> {
         fn multiply(&mut self, x: &[f64], out: &mut [f64]) {
-            self.1.apply_within(1e-3, self.0, x, out, Sense::Plain, &mut self.3.scratch);
+            self.1.apply_within(1e-3, self.0, x, out, Transpose::No, &mut self.3.scratch);
         }
 
         fn precondition(&mut self, residual: &[f64], out: &mut [f64]) {
-            let solved = self.2.solve(self.0, &mut residual.to_vec(), out, Sense::Plain, 1e-2, &mut self.3);
+            let solved = self.2.solve(self.0, &mut residual.to_vec(), out, Transpose::No, 1e-2, &mut self.3);
             self.4 = self.4.clone().and(solved);
         }
     }

@@ -12,7 +12,7 @@ use super::matrix::{Combination, Matrix, Scratch};
 use super::region::Region;
 use crate::discretize::PatchMatrices;
 use crate::linalg::dense;
-use crate::linalg::{Banded, IndexBox, ModeProduct, NumericalError, Sense, indices, vector};
+use crate::linalg::{Banded, IndexBox, ModeProduct, NumericalError, Transpose, indices, vector};
 
 /// M ≈ M₂ ⊗ M₁ ⊗ M₀, and K ≈ the sum of the three products that have one K_d in place of M_d.
 pub struct Separable {
@@ -117,10 +117,10 @@ impl Preconditioner {
             for y in y.chunks_mut(scaling.len()) {
                 vector::multiply(y, scaling);
                 if let Some(gains) = gains {
-                    modes.apply(y, Sense::Transposed, &mut scratch.kernel);
+                    modes.apply(y, Transpose::Yes, &mut scratch.kernel);
                     vector::multiply(y, gains);
                 }
-                modes.apply(y, Sense::Plain, &mut scratch.kernel);
+                modes.apply(y, Transpose::No, &mut scratch.kernel);
                 vector::multiply(y, scaling);
             }
         });

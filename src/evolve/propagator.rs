@@ -8,7 +8,7 @@ use super::region::Region;
 use super::resolvent::Resolvent;
 use super::system::Workspace;
 use crate::discretize::Space;
-use crate::linalg::{NumericalError, Sense, vector};
+use crate::linalg::{NumericalError, Transpose, vector};
 use crate::model::Schedule;
 
 /// What the vector of an initial state holds.
@@ -138,14 +138,14 @@ impl Propagator {
             }
             Engine::Series(plan) => plan,
         };
-        plan.to_accuracy(pencil, Sense::Plain, accuracy, |tolerance, pass| {
+        plan.to_accuracy(pencil, Transpose::No, accuracy, |tolerance, pass| {
             let mut state = x.clone();
             if start == Start::Load {
                 plan.mass.solve(
                     &self.region,
                     &mut x.clone(),
                     &mut state,
-                    Sense::Plain,
+                    Transpose::No,
                     tolerance,
                     pass.work,
                 )?;
@@ -208,7 +208,7 @@ impl Propagator {
         };
         let weights = unmixed(weights, mixing);
         let input_norm = weights.iter().map(|weights| vector::dot(weights, weights)).sum::<f64>().sqrt();
-        plan.to_accuracy(pencil, Sense::Transposed, accuracy, |tolerance, pass| {
+        plan.to_accuracy(pencil, Transpose::Yes, accuracy, |tolerance, pass| {
             let (mut left, mut carried) = (&weights[..], vec![0.0; weights[0].len()]);
             for stage in plan.stages.iter().rev() {
                 let mut inputs = vec![carried];
@@ -239,7 +239,7 @@ impl Plan {
     fn to_accuracy<T: Send>(
         &self,
         pencil: &Pencil,
-        sense: Sense,
+        transpose: Transpose,
         Accuracy { tolerance, mut gain }: Accuracy,
         run: impl Fn(f64, &mut Pass<'_>) -> Result<(T, f64), NumericalError> + Sync,
     ) -> Result<T, NumericalError> {
@@ -255,7 +255,7 @@ impl Plan {
             loop {
                 let each = (tolerance * gain / runs as f64).max(FINEST);
                 let (result, found) =
-                    run(each, &mut Pass { sense, work: &mut work, buffers: Default::default() })?;
+                    run(each, &mut Pass { transpose, work: &mut work, buffers: Default::default() })?;
                 if (found / size).is_nan() || found / size >= gain / 8.0 || each <= FINEST {
                     work.report(pencil);
                     return Ok(result);

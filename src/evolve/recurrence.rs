@@ -6,7 +6,7 @@ use super::matrix::Matrix;
 use super::region::Region;
 use super::series::{Series, Variable};
 use super::system::{Solver, Workspace};
-use crate::linalg::{NumericalError, Sense, vector};
+use crate::linalg::{NumericalError, Transpose, vector};
 
 pub struct Step {
     pub variable: Variable,
@@ -39,14 +39,14 @@ impl Step {
         let [a, b] = &mut pass.buffers;
         a.resize(v.len(), 0.0);
         b.resize(v.len(), 0.0);
-        let image = if pass.sense == Sense::Plain {
-            self.numerator.apply_within(tolerance, region, v, a, pass.sense, &mut pass.work.scratch);
-            self.denominator.solve(region, a, b, pass.sense, tolerance, pass.work)?;
+        let image = if pass.transpose == Transpose::No {
+            self.numerator.apply_within(tolerance, region, v, a, pass.transpose, &mut pass.work.scratch);
+            self.denominator.solve(region, a, b, pass.transpose, tolerance, pass.work)?;
             b
         } else {
             vector::copy(a, v);
-            self.denominator.solve(region, a, b, pass.sense, tolerance, pass.work)?;
-            self.numerator.apply_within(tolerance, region, b, a, pass.sense, &mut pass.work.scratch);
+            self.denominator.solve(region, a, b, pass.transpose, tolerance, pass.work)?;
+            self.numerator.apply_within(tolerance, region, b, a, pass.transpose, &mut pass.work.scratch);
             a
         };
         let (offset, slope) = self.variable.affine();
@@ -58,7 +58,7 @@ impl Step {
 
 /// One run through the stages, forwards or transposed.
 pub struct Pass<'a> {
-    pub sense: Sense,
+    pub transpose: Transpose,
     pub work: &'a mut Workspace,
     pub buffers: [Vec<f64>; 2],
 }

@@ -57,11 +57,11 @@ impl Region {
         Self { pieces, numbers, rim: Vec::new(), is_box }
     }
 
-    /// The free functions whose anchors lie in a ball, filled up to boxes and widened by `padding` layers.
+    /// The free functions whose centroids lie in a ball, filled up to boxes and widened by `padding` layers.
     /// `None` if those are more than `most`.
     pub fn window(
         space: &Space,
-        anchors: &[Point],
+        centroids: &[Point],
         centre: Point,
         radius: f64,
         padding: usize,
@@ -75,7 +75,7 @@ impl Region {
             let (mut low, mut high) = ([usize::MAX; 3], [0; 3]);
             for (line, numbers) in patch.numbers.chunks(patch.shape[0]).enumerate() {
                 let is_inside = |&number: &u32| {
-                    let offset = point::minus(anchors[number as usize], centre);
+                    let offset = point::minus(centroids[number as usize], centre);
                     point::dot(offset, offset) <= radius * radius
                 };
                 let ends = numbers

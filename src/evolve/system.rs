@@ -9,7 +9,7 @@ use super::region::Region;
 use crate::discretize::{AssemblyError, Matrices, PatchMatrices, Space, assemble};
 use crate::linalg::krylov::{self, Params, Preconditioned};
 use crate::linalg::random::Random;
-use crate::linalg::{Factorization, NumericalError, Sense};
+use crate::linalg::{Factorization, NumericalError, Transpose};
 use crate::model::{Equation, Extremes};
 
 /// The semi-discrete equation M ẇ + (K + c₀ M) w = 0, patch by patch.
@@ -94,14 +94,14 @@ struct Bound<'a> {
     region: &'a Region,
     matrix: &'a Matrix,
     preconditioner: &'a Preconditioner,
-    sense: Sense,
+    transpose: Transpose,
     tolerance: f64,
     scratch: &'a mut Scratch,
 }
 
 impl Preconditioned for Bound<'_> {
     fn multiply(&mut self, x: &[f64], out: &mut [f64]) {
-        self.matrix.apply_within(self.tolerance, self.region, x, out, self.sense, self.scratch);
+        self.matrix.apply_within(self.tolerance, self.region, x, out, self.transpose, self.scratch);
     }
 
     fn precondition(&mut self, residual: &[f64], out: &mut [f64]) {
@@ -132,12 +132,12 @@ impl Solver {
         let mut preconditioner = Preconditioner::new(pencil, region, &matrix, model)?;
         let mut contraction = None;
         if combination.stiffness == 0.0 {
-            let (scratch, sense) = (&mut Scratch::default(), Sense::Plain);
+            let (scratch, transpose) = (&mut Scratch::default(), Transpose::No);
             let mut system = Bound {
                 region,
                 matrix: &matrix,
                 preconditioner: &preconditioner,
-                sense,
+                transpose,
                 tolerance: 1e-5,
                 scratch,
             };
@@ -178,7 +178,7 @@ impl Solver {
         let (params, work) =
             (Params { tolerance: 1e-4, most_steps: steps as usize }, &mut Workspace::default());
         let (mut right, mut x) = (Random::new(0).normals(region.size()), vec![0.0; region.size()]);
-        let solved = solver.solve_with(region, &mut right, &mut x, Sense::Plain, params, work);
+        let solved = solver.solve_with(region, &mut right, &mut x, Transpose::No, params, work);
         if solved.is_ok() && work.scratch.products as f64 <= steps {
             Ok(solver)
         } else {
@@ -192,12 +192,12 @@ impl Solver {
         region: &Region,
         right: &mut [f64],
         x: &mut [f64],
-        sense: Sense,
+        transpose: Transpose,
         tolerance: f64,
         work: &mut Workspace,
     ) -> Result<(), NumericalError> {
         let params = Params { tolerance: tolerance.clamp(1e-13, 0.3), most_steps: 3_000 };
-        self.solve_with(region, right, x, sense, params, work)
+        self.solve_with(region, right, x, transpose, params, work)
     }
 
     fn solve_with(
@@ -205,7 +205,7 @@ impl Solver {
         region: &Region,
         right: &mut [f64],
         x: &mut [f64],
-        sense: Sense,
+        transpose: Transpose,
         params: Params,
         work: &mut Workspace,
     ) -> Result<(), NumericalError> {
@@ -213,14 +213,14 @@ impl Solver {
         match self {
             Self::Direct(factorization) => {
                 x.copy_from_slice(right);
-                factorization.solve(x, sense);
+                factorization.solve(x, transpose);
             }
             Self::Iterative { matrix, preconditioner, contraction, is_definite } => {
                 let mut system = Bound {
                     region,
                     matrix,
                     preconditioner,
-                    sense,
+                    transpose,
                     tolerance: params.tolerance,
                     scratch: &mut work.scratch,
                 };

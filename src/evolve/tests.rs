@@ -14,7 +14,7 @@ use crate::domain::{PatchData, Place, Side, samples};
 use crate::linalg::gauss::GaussRule;
 use crate::linalg::point::{self, Point};
 use crate::linalg::random::Random;
-use crate::linalg::{Sense, SparseVector, dense, indices, vector};
+use crate::linalg::{SparseVector, Transpose, dense, indices, vector};
 use crate::model::Equation;
 use crate::model::{Schedule, Scheme};
 use crate::observe::{Frame, Whitened};
@@ -43,7 +43,7 @@ fn dense_matrix(evolution: &Evolution, combination: Combination) -> Mat<f64> {
             &region,
             &SparseVector::from_entries([(j, 1.0)]).to_dense(size),
             column,
-            Sense::Plain,
+            Transpose::No,
             &mut Scratch::default(),
         );
     }
@@ -357,8 +357,8 @@ fn single_precision_stays_within_the_tolerance_that_admits_it() {
         let (x, work) = (Random::new(2).normals(region.size()), &mut Workspace::default());
         let mut rates = |tolerance: f64| {
             let (mut load, mut rates) = (x.clone(), x.clone());
-            stiffness.apply_within(tolerance, &region, &x, &mut load, Sense::Plain, &mut work.scratch);
-            mass.solve(&region, &mut load, &mut rates, Sense::Plain, 0.0, work).unwrap();
+            stiffness.apply_within(tolerance, &region, &x, &mut load, Transpose::No, &mut work.scratch);
+            mass.solve(&region, &mut load, &mut rates, Transpose::No, 0.0, work).unwrap();
             rates
         };
         let exact = rates(0.0);
@@ -399,7 +399,7 @@ fn a_window_gives_the_state_of_the_whole_part_for_less_work() {
             ) < 1e-5
         );
         let peak = local.entries().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap().0;
-        assert!(point::distance(evolution.anchors[peak], [1.52, 0.03, 0.0]) < 0.05);
+        assert!(point::distance(evolution.centroids[peak], [1.52, 0.03, 0.0]) < 0.05);
     }
 }
 
@@ -444,7 +444,7 @@ fn solves_across_patches_take_few_more_steps_on_finer_meshes() {
                 &region,
                 &mut Random::new(0).normals(space.free),
                 &mut solution,
-                Sense::Plain,
+                Transpose::No,
                 1e-6,
                 &mut work,
             )

@@ -196,10 +196,11 @@ impl Evolution {
     /// The ball outside which an initial state's heat should stay below the tolerance.
     fn reach(&self, initial: &SparseVector, tolerance: f64, widenings: i32) -> Ball {
         let total = initial.values().iter().map(|value| value.abs()).sum::<f64>().max(f64::MIN_POSITIVE);
-        let shares = || initial.entries().map(|(number, value)| (value.abs() / total, self.anchors[number]));
-        let centre = shares().fold([0.0; 3], |sum, (share, anchor)| point::moved(sum, share, anchor));
+        let shares =
+            || initial.entries().map(|(number, value)| (value.abs() / total, self.centroids[number]));
+        let centre = shares().fold([0.0; 3], |sum, (share, centroid)| point::moved(sum, share, centroid));
         let variance =
-            shares().map(|(share, anchor)| share * point::distance(anchor, centre).powi(2)).sum::<f64>()
+            shares().map(|(share, centroid)| share * point::distance(centroid, centre).powi(2)).sum::<f64>()
                 / self.space.dimension() as f64;
         let deviations = (2.0 * (1.0 / tolerance).ln().max(2.0)).sqrt();
         let spread = deviations * (self.longest_spread().powi(2) + variance).sqrt();
@@ -233,8 +234,9 @@ impl Evolution {
         let (padding, most) =
             (3 + 2 * windows.widenings as usize, (LARGEST_WINDOW * self.space.free as f64) as usize);
         let built = missing.into_par_iter().with_max_len(1).map(|ball| {
-            let region = Region::window(&self.space, &self.anchors, ball.centre, ball.radius, padding, most)
-                .filter(|_| windows.widenings < 6);
+            let region =
+                Region::window(&self.space, &self.centroids, ball.centre, ball.radius, padding, most)
+                    .filter(|_| windows.widenings < 6);
             let propagator = region.map(|region| {
                 Propagator::in_space(&self.space, &self.pencil, region, &self.schedule, self.finest)
             });

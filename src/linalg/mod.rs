@@ -53,9 +53,9 @@ pub fn flat_index(shape: Shape, [i, j, k]: [usize; 3]) -> usize {
 
 /// Whether to apply a matrix or its transpose.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Sense {
-    Plain,
-    Transposed,
+pub enum Transpose {
+    No,
+    Yes,
 }
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

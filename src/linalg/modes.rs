@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::banded_inverse::BandedInverse;
 use super::dense::{Cholesky, multiply_in_parallel, multiply_into, view, view_mut};
-use super::{Banded, Sense};
+use super::{Banded, Transpose};
 
 /// A banded solve takes as long as a dense product of this size. Along the first direction it has to transpose.
 const BANDED_COST: [usize; 3] = [96, 40, 40];
@@ -30,22 +30,22 @@ impl Factor {
     }
 
     /// Applies the factor to each column of `x`.
-    fn to_columns(&self, out: MatMut<'_, f64>, x: MatRef<'_, f64>, sense: Sense, is_shared: bool) {
+    fn to_columns(&self, out: MatMut<'_, f64>, x: MatRef<'_, f64>, transpose: Transpose, is_shared: bool) {
         match self {
             Self::Dense(both) => {
                 let multiply = if is_shared { multiply_in_parallel } else { multiply_into };
-                multiply(out, both[usize::from(sense == Sense::Transposed)].as_ref(), x);
+                multiply(out, both[usize::from(transpose == Transpose::Yes)].as_ref(), x);
             }
-            Self::Inverse(_) => self.to_rows(out.transpose_mut(), x.transpose(), sense, is_shared),
+            Self::Inverse(_) => self.to_rows(out.transpose_mut(), x.transpose(), transpose, is_shared),
         }
     }
 
     /// Applies the factor to each row of `x`.
-    fn to_rows(&self, out: MatMut<'_, f64>, x: MatRef<'_, f64>, sense: Sense, is_shared: bool) {
+    fn to_rows(&self, out: MatMut<'_, f64>, x: MatRef<'_, f64>, transpose: Transpose, is_shared: bool) {
         match self {
             Self::Dense(both) => {
                 let multiply = if is_shared { multiply_in_parallel } else { multiply_into };
-                multiply(out, x, both[usize::from(sense == Sense::Plain)].as_ref());
+                multiply(out, x, both[usize::from(transpose == Transpose::No)].as_ref());
             }
             Self::Inverse(inverse) if is_shared => inverse.solve_rows_in_parallel(out, x),
             Self::Inverse(inverse) => inverse.solve_rows(out, x),
@@ -84,7 +84,7 @@ impl ModeProduct {
     }
 
     /// x ← A x or Aᵀ x. `scratch` is working space that calls may share.
-    pub fn apply(&self, x: &mut [f64], sense: Sense, scratch: &mut Vec<f64>) {
+    pub fn apply(&self, x: &mut [f64], transpose: Transpose, scratch: &mut Vec<f64>) {
         const LEAST_SHARED_WORK: usize = 1 << 20;
         let [n0, n1, n2] = self.0.each_ref().map(Factor::size);
         if x.is_empty() {
@@ -93,9 +93,9 @@ impl ModeProduct {
         scratch.resize(scratch.len().max(x.len()), 0.0);
         let (scratch, area) = (&mut scratch[..x.len()], n0 * n1);
         let within_plane = |(plane, result): (&mut [f64], &mut [f64])| {
-            self.0[0].to_columns(view_mut(result, n0, n1), view(plane, n0, n1), sense, n2 == 1);
+            self.0[0].to_columns(view_mut(result, n0, n1), view(plane, n0, n1), transpose, n2 == 1);
             plane.copy_from_slice(result);
-            self.0[1].to_rows(view_mut(result, n0, n1), view(plane, n0, n1), sense, n2 == 1);
+            self.0[1].to_rows(view_mut(result, n0, n1), view(plane, n0, n1), transpose, n2 == 1);
         };
         if n2 == 1 || self.cost() < LEAST_SHARED_WORK {
             x.chunks_mut(area).zip(scratch.chunks_mut(area)).for_each(within_plane);
@@ -106,7 +106,7 @@ impl ModeProduct {
                 .with_min_len(share / 2 + 1)
                 .for_each(within_plane);
         }
-        self.0[2].to_rows(view_mut(x, area, n2), view(scratch, area, n2), sense, true);
+        self.0[2].to_rows(view_mut(x, area, n2), view(scratch, area, n2), transpose, true);
     }
 }
 
@@ -131,8 +131,8 @@ mod tests {
             });
             let x = random.normals(shape.iter().product());
             let (mut y, scratch) = (x.clone(), &mut Vec::new());
-            ModeProduct::new(matrices.each_ref().map(Banded::to_dense)).apply(&mut y, Sense::Plain, scratch);
-            ModeProduct::inverse_of(&matrices).unwrap().apply(&mut y, Sense::Plain, scratch);
+            ModeProduct::new(matrices.each_ref().map(Banded::to_dense)).apply(&mut y, Transpose::No, scratch);
+            ModeProduct::inverse_of(&matrices).unwrap().apply(&mut y, Transpose::No, scratch);
             assert!(vector::distance(&x, &y) < 1e-13 * vector::norm(&x), "{shape:?}");
         }
         assert!(ModeProduct::inverse_of(&[1, 1, 50].map(|size| Banded::zeros(size, 1))).is_none());

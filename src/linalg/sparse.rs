@@ -5,7 +5,7 @@ use faer::linalg::solvers::{ShapeCore, Solve};
 use faer::sparse::linalg::solvers::{Llt, Lu};
 use faer::sparse::{SparseColMat, SymbolicSparseColMat};
 
-use super::{NumericalError, Sense, dense, vector};
+use super::{NumericalError, Transpose, dense, vector};
 
 /// A vector that is zero outside some runs of consecutive entries.
 #[derive(Clone, Debug, Default)]
@@ -157,17 +157,17 @@ impl Factorization {
     }
 
     /// `right` may hold several vectors, one after another.
-    pub fn solve(&self, right: &mut [f64], sense: Sense) {
+    pub fn solve(&self, right: &mut [f64], transpose: Transpose) {
         let rows = match self {
             Self::Cholesky(factor) => factor.nrows(),
             Self::Lu(factor) => factor.nrows(),
         };
         let columns = right.len() / rows.max(1);
         let right = dense::view_mut(right, rows, columns);
-        match (self, sense) {
+        match (self, transpose) {
             (Self::Cholesky(factor), _) => factor.solve_in_place(right),
-            (Self::Lu(factor), Sense::Plain) => factor.solve_in_place(right),
-            (Self::Lu(factor), Sense::Transposed) => factor.solve_transpose_in_place(right),
+            (Self::Lu(factor), Transpose::No) => factor.solve_in_place(right),
+            (Self::Lu(factor), Transpose::Yes) => factor.solve_transpose_in_place(right),
         }
     }
 }

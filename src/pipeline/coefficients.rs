@@ -56,7 +56,7 @@ pub fn reconstruct(problem: &Problem, search: &Search, log: &mut Log<'_>) -> Res
     let neighbourhood = measurement
         .noise
         .is_none()
-        .then(|| Neighbourhood::new(&meshed.propagation.evolution.anchors[..free], None));
+        .then(|| Neighbourhood::new(&meshed.propagation.evolution.centroids[..free], None));
     let floor = (LEAST_NOISE * vector::largest_magnitude(&rise)).max(1e-30);
     let estimated = |values: &[f64]| {
         Some(neighbourhood.as_ref()?.noise_level(&[Noisy { values, noise: &vec![1.0; free] }])?.max(floor))

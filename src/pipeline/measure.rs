@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use crate::discretize::Space;
 use crate::evolve::Pencil;
 use crate::linalg::random::Random;
-use crate::linalg::{Factorization, Sense, Stencil, vector};
+use crate::linalg::{Factorization, Stencil, Transpose, vector};
 use crate::spec::{Inputs, Limits, prepare};
 
 /// Seconds and rates for one spec with an explicit mesh of one patch and implicit Euler steps.
@@ -41,23 +41,24 @@ pub fn measure(spec: &[u8], with_plain_method: bool) -> Option<Measured> {
         let factorization = Factorization::new(columns, true).ok()?;
         factorization_seconds = started.elapsed().as_secs_f64();
         step_seconds = fastest(|| {
-            mass.apply(&x, &mut y, Sense::Plain, &mut scratch);
-            factorization.solve(&mut y, Sense::Plain);
+            mass.apply(&x, &mut y, Transpose::No, &mut scratch);
+            factorization.solve(&mut y, Transpose::No);
         });
     }
     let (system, mut scratch) = (Stencil::<f32>::new(&sum, true), Vec::new());
     let (stream, bytes) = (vec![1.0; system.bytes() / 8], system.bytes() as f64);
-    let [one, all] = [1, rayon::current_num_threads()].map(|threads| {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().ok()?;
-        let sum = || {
-            _ = std::hint::black_box(
-                stream.par_chunks(1 << 16).map(|part| vector::dot(part, part)).sum::<f64>(),
-            )
-        };
-        Some(
-            pool.install(|| [fastest(|| system.apply(&x, &mut y, Sense::Plain, &mut scratch)), fastest(sum)]),
-        )
-    });
+    let [one, all] =
+        [1, rayon::current_num_threads()].map(|threads| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().ok()?;
+            let sum = || {
+                _ = std::hint::black_box(
+                    stream.par_chunks(1 << 16).map(|part| vector::dot(part, part)).sum::<f64>(),
+                )
+            };
+            Some(pool.install(|| {
+                [fastest(|| system.apply(&x, &mut y, Transpose::No, &mut scratch)), fastest(sum)]
+            }))
+        });
     let [stencil_rates, memory_rates] =
         [0, 1].map(|kernel| Some([bytes / one?[kernel], bytes / all?[kernel]]));
     Some(Measured {

@@ -46,8 +46,8 @@ pub fn run_ias(
     log.phase(Phase::Solving)?;
     let solver = &search.solver;
     let data = &weighted.data[..];
-    let Evolution { space, anchors, .. } = operator.map.evolution;
-    let allowed = space.functions_in(&search.region, anchors);
+    let Evolution { space, centroids, .. } = operator.map.evolution;
+    let allowed = space.functions_in(&search.region, centroids);
     let norms = column_norms(operator)?;
     let least_norm_for_unit_heat = norms.least_for_unit_heat;
     let params = IasParams {

@@ -43,11 +43,11 @@ fn gathered(
         let members = || set.iter().map(|&(_, (j, strength))| (j, weight(j, strength)));
         let total: f64 = members().map(|(_, weight)| weight).sum();
         let centre = members()
-            .fold([0.0; 3], |sum, (j, weight)| point::moved(sum, weight / total, evolution.anchors[j]));
+            .fold([0.0; 3], |sum, (j, weight)| point::moved(sum, weight / total, evolution.centroids[j]));
         // A uniform B-spline of degree p has the variance (p + 1) h²/12.
         let own = |j: usize| (space.degree + 1) as f64 / 12.0 * evolution.heats[j].powf(2.0 / dimension);
         let variance = members().map(|(j, weight)| {
-            weight / total * (own(j) + point::distance(evolution.anchors[j], centre).powi(2) / dimension)
+            weight / total * (own(j) + point::distance(evolution.centroids[j], centre).powi(2) / dimension)
         });
         let heat = members().map(|(j, _)| estimate.u[j] * evolution.heats[j]).sum();
         (
@@ -90,14 +90,14 @@ pub fn blobs(evolution: &Evolution, estimate: &Estimate, length: f64) -> Vec<Blo
     let is_alike = |i: usize, j: usize| estimate.u[i] * estimate.u[j] > 0.0;
     let peak = |&(j, _): &(usize, f64)| {
         let is_near = |(i, _): &&(usize, f64)| {
-            is_alike(*i, j) && point::distance(evolution.anchors[*i], evolution.anchors[j]) < 6.0 * length
+            is_alike(*i, j) && point::distance(evolution.centroids[*i], evolution.centroids[j]) < 6.0 * length
         };
         let near: Vec<_> =
-            entries.iter().filter(is_near).map(|&(i, strength)| (evolution.anchors[i], strength)).collect();
-        (0..25).fold(evolution.anchors[j], |at, _| {
-            let (sum, total) = near.iter().fold(([0.0; 3], 0.0), |(sum, total), &(anchor, strength)| {
-                let weight = strength * (-0.5 * (point::distance(anchor, at) / length).powi(2)).exp();
-                (point::moved(sum, weight, anchor), total + weight)
+            entries.iter().filter(is_near).map(|&(i, strength)| (evolution.centroids[i], strength)).collect();
+        (0..25).fold(evolution.centroids[j], |at, _| {
+            let (sum, total) = near.iter().fold(([0.0; 3], 0.0), |(sum, total), &(centroid, strength)| {
+                let weight = strength * (-0.5 * (point::distance(centroid, at) / length).powi(2)).exp();
+                (point::moved(sum, weight, centroid), total + weight)
             });
             point::scaled(1.0 / total, sum)
         })

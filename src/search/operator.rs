@@ -97,7 +97,7 @@ impl Dictionary for Projected<'_> {
     /// That of two Gaussians whose variance is the diffusion length's and the element's own.
     fn coherence(&self, a: usize, b: usize) -> f64 {
         let evolution = self.map.evolution;
-        let squared = point::distance(evolution.anchors[a], evolution.anchors[b]).powi(2);
+        let squared = point::distance(evolution.centroids[a], evolution.centroids[b]).powi(2);
         (-squared / (4.0 * evolution.longest_spread().powi(2) + 0.4 * squared)).exp()
     }
 

@@ -179,7 +179,7 @@ impl Mesh {
     ///
     /// Nested dissection of a sheet with t layers of functions gives each row some p² t log n of them.
     pub fn factor_entries(&self) -> Option<f64> {
-        /// Measured on plates, gears and blocks.
+        /// A rough allowance for what the ordering misses of nested dissection. It is not calibrated.
         const FILL: f64 = 1.3;
         let [cells, faces] = self.material_in_cells()?;
         let (count, degree) = (self.coefficients(), self.degree as f64);

@@ -236,18 +236,18 @@ impl Space {
     }
 
     /// The image of each function's Greville point, or on a CAD part its centre of mass.
-    pub fn anchors(&self) -> Vec<Point> {
+    pub fn centroids(&self) -> Vec<Point> {
         if let Some(immersed) = &self.immersed {
             return immersed.centres.clone();
         }
-        let mut anchors = vec![[0.0; 3]; self.count];
+        let mut centroids = vec![[0.0; 3]; self.count];
         for (patch, map) in self.patches.iter().zip(self.geometry.patches()) {
             let axes = patch.bases.each_ref().map(Basis::greville);
             map.for_each_jet([&axes[0], &axes[1], &axes[2]], |index, jet| {
-                anchors[patch.number(index)] = jet.position
+                centroids[patch.number(index)] = jet.position
             });
         }
-        anchors
+        centroids
     }
 
     /// The Greville points of every patch, or a point of each piece of a CAD part.

@@ -134,11 +134,11 @@ fn a_gaussian_load_has_the_gaussians_moments_across_a_seam() {
         &elements(0.5),
         &[],
     );
-    let anchors = space.anchors();
+    let centroids = space.centroids();
     for width in [0.0, 0.03, 0.3] {
         let load = Shape::round([0.1, 0.2, 0.0], width * width).load(&space);
         let mean =
-            [0, 1].map(|axis| load.entries().map(|(number, share)| share * anchors[number][axis]).sum());
+            [0, 1].map(|axis| load.entries().map(|(number, share)| share * centroids[number][axis]).sum());
         assert!(
             (load.values().iter().sum::<f64>() - 1.0).abs() < 1e-12
                 && vector::distance(&mean, &[0.1, 0.2]) < 1e-6,

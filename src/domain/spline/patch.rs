@@ -14,7 +14,7 @@ pub struct Patch {
     pub bases: [Basis; 3],
     net: Vec<Homogeneous>,
     /// Subtracted from the net, so that a small part far from the origin keeps its digits.
-    anchor: Point,
+    centroid: Point,
     dimension: usize,
 }
 
@@ -100,14 +100,14 @@ impl Patch {
     }
 
     pub fn new(bases: [Basis; 3], points: &[Point], weights: Option<&[f64]>) -> Self {
-        let anchor = points[0];
+        let centroid = points[0];
         let homogeneous = |(i, point): (usize, &Point)| {
             let weight = weights.map_or(1.0, |weights| weights[i]);
-            let [x, y, z] = point::scaled(weight, point::minus(*point, anchor));
+            let [x, y, z] = point::scaled(weight, point::minus(*point, centroid));
             [x, y, z, weight]
         };
         let dimension = if bases[2].degree() == 0 { 2 } else { 3 };
-        Self { bases, net: points.iter().enumerate().map(homogeneous).collect(), anchor, dimension }
+        Self { bases, net: points.iter().enumerate().map(homogeneous).collect(), centroid, dimension }
     }
 
     pub fn dimension(&self) -> usize {
@@ -178,7 +178,7 @@ impl Patch {
         if self.dimension == 2 {
             tangents[2] = [0.0, 0.0, 1.0];
         }
-        Jet { position: point::moved(local, 1.0, self.anchor), tangents }
+        Jet { position: point::moved(local, 1.0, self.centroid), tangents }
     }
 
     pub fn jet(&self, parameter: Point) -> Jet {

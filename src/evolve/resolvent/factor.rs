@@ -17,7 +17,7 @@ use pulp::Arch;
 
 use super::substitution::Substitution;
 use crate::discretize::Matrices;
-use crate::linalg::{Factorization, NumericalError, Sense};
+use crate::linalg::{Factorization, NumericalError, Transpose};
 
 /// A set of so many unknowns is nearly dense, and is divided no further.
 const SMALLEST_SET: usize = 96;
@@ -117,9 +117,9 @@ impl Structure {
     }
 
     /// `right` may hold several vectors, one after another.
-    pub fn solve(&self, factor: &Factor, right: &mut [f64], sense: Sense) {
+    pub fn solve(&self, factor: &Factor, right: &mut [f64], transpose: Transpose) {
         match (factor, self.0.raw(), self.0.perm()) {
-            (Factor::Lu(factors), ..) => factors.solve(right, sense),
+            (Factor::Lu(factors), ..) => factors.solve(right, transpose),
             (Factor::Cholesky(entries), SymbolicCholeskyRaw::Supernodal(symbolic), Some(order)) => {
                 Arch::new().dispatch(Substitution {
                     symbolic,

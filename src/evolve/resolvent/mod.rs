@@ -18,7 +18,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::system::Pencil;
 use crate::discretize::{Immersed, Matrices};
-use crate::linalg::{NumericalError, Sense, vector};
+use crate::linalg::{NumericalError, Transpose, vector};
 use crate::model::{Schedule, Scheme};
 use factor::{Factors, Structure};
 use pass::Pass;
@@ -114,7 +114,7 @@ impl Resolvent {
             heats: &self.heats,
             factors: self.factors(pencil)?,
             pencil,
-            sense: Sense::Plain,
+            transpose: Transpose::No,
         };
         let mut states: Vec<Vec<f64>> = Vec::new();
         for chain in &self.chains {
@@ -142,7 +142,7 @@ impl Resolvent {
             heats: &self.heats,
             factors: self.factors(pencil)?,
             pencil,
-            sense: Sense::Transposed,
+            transpose: Transpose::Yes,
         };
         let zeros = vec![0.0; weights[0].len()];
         let mut by_age = vec![zeros.clone(); self.positions[self.positions.len() - 1] + 1];
@@ -170,7 +170,7 @@ impl Resolvent {
     pub fn steady(&self, pencil: &Pencil, mass: f64, mut load: Vec<f64>) -> Result<Vec<f64>, NumericalError> {
         let structure = &self.factors(pencil)?.structure;
         let factor = structure.factor(&self.matrices, [mass, 1.0], pencil.is_symmetric)?;
-        structure.solve(&factor, &mut load, Sense::Plain);
+        structure.solve(&factor, &mut load, Transpose::No);
         Ok(load)
     }
 }

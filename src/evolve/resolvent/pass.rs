@@ -7,7 +7,7 @@ use super::stages::Stage;
 use crate::discretize::Matrices;
 use crate::evolve::series::Series;
 use crate::evolve::system::Pencil;
-use crate::linalg::{NumericalError, Sense, vector};
+use crate::linalg::{NumericalError, Transpose, vector};
 
 /// A stage's matrices, for one run forwards or transposed.
 pub struct Pass<'a> {
@@ -16,7 +16,7 @@ pub struct Pass<'a> {
     pub heats: &'a [f64],
     pub factors: &'a Factors,
     pub pencil: &'a Pencil,
-    pub sense: Sense,
+    pub transpose: Transpose,
 }
 
 impl Pass<'_> {
@@ -40,7 +40,7 @@ impl Pass<'_> {
         let factors = &self.factors.by_shift;
         let (_, factor) = &factors[factors.partition_point(|(shift, _)| *shift < stage.shift)];
         self.pencil.solves.fetch_add(1, Ordering::Relaxed);
-        self.factors.structure.solve(factor, &mut vectors, self.sense);
+        self.factors.structure.solve(factor, &mut vectors, self.transpose);
         vectors
     }
 

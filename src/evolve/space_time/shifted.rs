@@ -11,7 +11,7 @@ use faer::{Mat, MatRef};
 
 use super::system::SpaceTime;
 use crate::evolve::system::Solver;
-use crate::linalg::{NumericalError, Sense, dense, vector};
+use crate::linalg::{NumericalError, Transpose, dense, vector};
 
 pub const MOST_KRYLOV_STEPS: usize = 200;
 /// The separable approximation of M may stand in for it in a preconditioner if it is this close.
@@ -34,7 +34,7 @@ pub enum Accuracy {
 
 pub struct SpaceProblem<'a> {
     system: &'a SpaceTime,
-    sense: Sense,
+    transpose: Transpose,
     /// A and B − γA, as M + γK takes the place of M.
     of_mass: Mat<f64>,
     of_stiffness: Mat<f64>,
@@ -54,9 +54,9 @@ struct Eliminated {
 
 impl<'a> SpaceProblem<'a> {
     /// `projected` is the interface of [`SpaceTime::operator`] over the time core.
-    pub fn new(system: &'a SpaceTime, sense: Sense, projected: &[Mat<f64>]) -> Self {
+    pub fn new(system: &'a SpaceTime, transpose: Transpose, projected: &[Mat<f64>]) -> Self {
         let of_stiffness = &projected[1] - system.shift * &projected[0];
-        Self { system, sense, of_mass: projected[0].clone(), of_stiffness }
+        Self { system, transpose, of_mass: projected[0].clone(), of_stiffness }
     }
 
     pub fn rank(&self) -> usize {
@@ -98,7 +98,7 @@ impl<'a> SpaceProblem<'a> {
                 region,
                 &mut spent,
                 &mut direction,
-                self.sense,
+                self.transpose,
                 looseness,
                 &mut work.borrow_mut(),
             )?;
@@ -119,7 +119,7 @@ impl<'a> SpaceProblem<'a> {
                 region,
                 &direction,
                 &mut load,
-                self.sense,
+                self.transpose,
                 &mut work.borrow_mut().scratch,
             );
             let recent = basis[basis.len() - loads.len() * size..].chunks(size);

@@ -12,7 +12,7 @@ use crate::evolve::matrix::{Combination, Matrix};
 use crate::evolve::region::Region;
 use crate::evolve::system::{Solver, Workspace, factor_width};
 use crate::linalg::random::Random;
-use crate::linalg::{NumericalError, Sense, vector};
+use crate::linalg::{NumericalError, Transpose, vector};
 use crate::model::Schedule;
 use crate::tt::{Factor, Operator, Train};
 
@@ -97,12 +97,12 @@ impl SpaceTime {
         let mut rate = vector::norm(&x);
         for _ in 0..STEPS {
             vector::scale(&mut x, 1.0 / rate.max(f64::MIN_POSITIVE));
-            self.multiply(&self.stiffness, &x, &mut load, Sense::Plain);
+            self.multiply(&self.stiffness, &x, &mut load, Transpose::No);
             self.solver.solve(
                 &self.region,
                 &mut load,
                 &mut x,
-                Sense::Plain,
+                Transpose::No,
                 LOOSENESS,
                 &mut self.work.borrow_mut(),
             )?;
@@ -124,7 +124,7 @@ impl SpaceTime {
             &self.region,
             &mut load,
             &mut coefficients,
-            Sense::Plain,
+            Transpose::No,
             tolerance,
             &mut self.work.borrow_mut(),
         )?;
@@ -141,35 +141,35 @@ impl SpaceTime {
         self.region.size()
     }
 
-    fn multiply(&self, matrix: &Matrix, x: &[f64], out: &mut [f64], sense: Sense) {
-        matrix.apply(&self.region, x, out, sense, &mut self.work.borrow_mut().scratch);
+    fn multiply(&self, matrix: &Matrix, x: &[f64], out: &mut [f64], transpose: Transpose) {
+        matrix.apply(&self.region, x, out, transpose, &mut self.work.borrow_mut().scratch);
     }
 
     /// M₀ x or M₀ᵀ x.
-    pub fn load(&self, x: &[f64], sense: Sense) -> Vec<f64> {
+    pub fn load(&self, x: &[f64], transpose: Transpose) -> Vec<f64> {
         let mut load = vec![0.0; x.len()];
-        self.multiply(&self.mass, x, &mut load, sense);
+        self.multiply(&self.mass, x, &mut load, transpose);
         vector::scale(&mut load, self.before.mass);
         if self.before.stiffness != 0.0 {
             let mut flux = vec![0.0; x.len()];
-            self.multiply(&self.stiffness, x, &mut flux, sense);
+            self.multiply(&self.stiffness, x, &mut flux, transpose);
             vector::add_scaled(&mut load, self.before.stiffness, &flux);
         }
         load
     }
 
     /// 𝐊 or 𝐊ᵀ. Bond index 0 belongs to M, and 1 to K.
-    pub fn operator(&self, sense: Sense) -> Operator<'_> {
+    pub fn operator(&self, transpose: Transpose) -> Operator<'_> {
         let product = |matrix, now: f64, before: f64| -> Vec<Factor<'_>> {
             let bidiagonal = move |x: &[f64], out: &mut [f64]| {
                 out.iter_mut().zip(x).for_each(|(out, x)| *out = now * x);
                 let last = x.len() - 1;
-                match sense {
-                    Sense::Plain => vector::add_scaled(&mut out[1..], -before, &x[..last]),
-                    Sense::Transposed => vector::add_scaled(&mut out[..last], -before, &x[1..]),
+                match transpose {
+                    Transpose::No => vector::add_scaled(&mut out[1..], -before, &x[..last]),
+                    Transpose::Yes => vector::add_scaled(&mut out[..last], -before, &x[1..]),
                 }
             };
-            vec![Rc::new(move |x, out| self.multiply(matrix, x, out, sense)), Rc::new(bidiagonal)]
+            vec![Rc::new(move |x, out| self.multiply(matrix, x, out, transpose)), Rc::new(bidiagonal)]
         };
         Operator::from_products(&[
             product(&self.mass, self.now.mass, self.before.mass),

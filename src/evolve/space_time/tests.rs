@@ -4,7 +4,7 @@ use crate::domain::{PatchData, samples};
 use crate::evolve::tests::{evolution, side};
 use crate::evolve::{Evolution, Start};
 use crate::linalg::random::Random;
-use crate::linalg::{Sense, vector};
+use crate::linalg::{Transpose, vector};
 use crate::model::Equation;
 use crate::model::Scheme;
 use crate::tt::Train;
@@ -26,8 +26,8 @@ fn at(train: &Train, step: usize) -> Vec<f64> {
 
 /// The states at the scheduled times.
 fn states(system: &SpaceTime, initial: &[f64]) -> (Vec<Vec<f64>>, Report) {
-    let mut solver = StateSolver::new(system, Sense::Plain, PARAMS).unwrap();
-    let (train, report) = solver.solve(&[(0, system.load(initial, Sense::Plain))]).unwrap();
+    let mut solver = StateSolver::new(system, Transpose::No, PARAMS).unwrap();
+    let (train, report) = solver.solve(&[(0, system.load(initial, Transpose::No))]).unwrap();
     assert_eq!(report.stop, Stop::Converged, "{report:?}");
     (system.scheduled.iter().map(|&step| at(&train, step)).collect(), report)
 }
@@ -42,7 +42,7 @@ fn the_operator_takes_the_steps_of_either_scheme() {
         let history = evolution.states(initial.clone(), Start::Coefficients, 1e-10).unwrap().concat();
         let train = Train::from_full(&history, &[system.size(), 3], 1e-14, 3).unwrap();
         let (product, load) =
-            (system.operator(Sense::Plain).times(&train), system.load(&initial, Sense::Plain));
+            (system.operator(Transpose::No).times(&train), system.load(&initial, Transpose::No));
         let zero = vec![0.0; load.len()];
         for (step, expected) in [&load, &zero, &zero].into_iter().enumerate() {
             assert!(vector::distance(&at(&product, step), expected) < 1e-8 * vector::norm(&load));
@@ -80,9 +80,9 @@ fn amen_matches_time_stepping_forwards_and_backwards() {
             let exact = evolution.transposed(vec![early.clone(), late.clone()], None, 1e-10).unwrap();
             let loads = [(system.scheduled[0], early), (system.scheduled[1], late)];
             let (train, _) =
-                StateSolver::new(&system, Sense::Transposed, PARAMS).unwrap().solve(&loads).unwrap();
-            let error = vector::distance(&system.load(&at(&train, 0), Sense::Transposed), &exact)
-                / vector::norm(&exact);
+                StateSolver::new(&system, Transpose::Yes, PARAMS).unwrap().solve(&loads).unwrap();
+            let error =
+                vector::distance(&system.load(&at(&train, 0), Transpose::Yes), &exact) / vector::norm(&exact);
             assert!(error < 1e-6, "case {case}, {scheme:?}, transposed: {error:e}");
         }
     }

@@ -4,7 +4,7 @@ use faer::c64;
 
 use super::system::SpaceTime;
 use crate::evolve::matrix::Combination;
-use crate::linalg::{NumericalError, Sense, vector};
+use crate::linalg::{NumericalError, Transpose, vector};
 use crate::tt::{Core, Train};
 
 /// How many decay rates stand for the spectrum.
@@ -33,22 +33,22 @@ impl SpaceTime {
     /// impulse at each given step, in 𝐊 or in 𝐊ᵀ.
     pub fn time_core(
         &self,
-        impulses: &[(usize, Sense)],
+        impulses: &[(usize, Transpose)],
         tolerance: f64,
         most_rank: usize,
     ) -> Result<Core, NumericalError> {
         let factors = self.sampled_factors();
         let mut table = Vec::new();
-        for &(step, sense) in impulses {
+        for &(step, transpose) in impulses {
             for &factor in &factors {
                 // The real part of the powers, and their imaginary part if they have one.
                 for start in [c64::ONE, -c64::I].into_iter().take(1 + usize::from(factor.im != 0.0)) {
                     let powers = std::iter::successors(Some(start), |power| Some(power * factor));
                     let mut history = vec![0.0; self.steps];
                     let set = |(y, power): (&mut f64, c64)| *y = power.re;
-                    match sense {
-                        Sense::Plain => history[step..].iter_mut().zip(powers).for_each(set),
-                        Sense::Transposed => history[..=step].iter_mut().rev().zip(powers).for_each(set),
+                    match transpose {
+                        Transpose::No => history[step..].iter_mut().zip(powers).for_each(set),
+                        Transpose::Yes => history[..=step].iter_mut().rev().zip(powers).for_each(set),
                     }
                     let peak = vector::largest_magnitude(&history).max(1.0);
                     table.extend(history.iter().map(|y| y / peak));

@@ -12,7 +12,7 @@ mod tests;
 use faer::Mat;
 use rayon::prelude::*;
 
-use super::{Sense, Shape, indices, vector, whole};
+use super::{Shape, Transpose, indices, vector, whole};
 use products::Real;
 
 /// Below this many multiply-adds, waking another thread costs more than it saves.
@@ -70,13 +70,13 @@ impl<T: Real> Stencil<T> {
     }
 
     /// The block of the filled form that couples two planes, and whether to transpose it.
-    fn coupling(&self, lowest: isize, row: usize, column: usize, sense: Sense) -> (usize, Sense) {
+    fn coupling(&self, lowest: isize, row: usize, column: usize, transpose: Transpose) -> (usize, Transpose) {
         let stored = self.reach[2] as isize - lowest + 1;
         let block = |from: usize, to: usize| (from as isize * (stored - 1) + to as isize - lowest) as usize;
-        if (lowest == 0 && column >= row) || (lowest < 0 && sense == Sense::Plain) {
-            (block(row, column), if row == column { sense } else { Sense::Plain })
+        if (lowest == 0 && column >= row) || (lowest < 0 && transpose == Transpose::No) {
+            (block(row, column), if row == column { transpose } else { Transpose::No })
         } else {
-            (block(column, row), Sense::Transposed)
+            (block(column, row), Transpose::Yes)
         }
     }
 
@@ -89,15 +89,15 @@ impl<T: Real> Stencil<T> {
     fn operands<'a>(
         &'a self,
         block: usize,
-        sense: Sense,
+        transpose: Transpose,
         padded: &'a [T],
         start: usize,
     ) -> impl Iterator<Item = (&'a [T], &'a [T])> {
         self.shifts.iter().enumerate().map(move |(diagonal, &shift)| {
             let entries = self.start + block * self.block_length() + diagonal * self.stride;
-            match sense {
-                Sense::Plain => (&self.blocks[entries..], &padded[start.wrapping_add_signed(shift)..]),
-                Sense::Transposed => (
+            match transpose {
+                Transpose::No => (&self.blocks[entries..], &padded[start.wrapping_add_signed(shift)..]),
+                Transpose::Yes => (
                     &self.blocks[entries.wrapping_add_signed(-shift)..],
                     &padded[start.wrapping_add_signed(-shift)..],
                 ),
@@ -108,7 +108,7 @@ impl<T: Real> Stencil<T> {
     /// y ← A x or Aᵀ x. `scratch` is working space that calls may share.
     ///
     /// x may hold several vectors, one after another. Each plane's entries are then read from memory once for all.
-    pub fn apply(&self, x: &[f64], y: &mut [f64], sense: Sense, scratch: &mut Vec<T>) {
+    pub fn apply(&self, x: &[f64], y: &mut [f64], transpose: Transpose, scratch: &mut Vec<T>) {
         let area = self.shape[0] * self.shape[1];
         if x.is_empty() {
             return;
@@ -133,11 +133,11 @@ impl<T: Real> Stencil<T> {
                 .with_min_len(share / 2 + 1)
                 .for_each(pad);
             y.par_chunks_mut(share * area).enumerate().for_each(|(part, planes)| {
-                self.apply_to_planes(scratch, outwards, part * share, 1, planes, sense)
+                self.apply_to_planes(scratch, outwards, part * share, 1, planes, transpose)
             });
         } else {
             planes.chunks_mut(self.stride).zip(x.chunks(area)).for_each(pad);
-            self.apply_to_planes(scratch, outwards, 0, vectors, y, sense);
+            self.apply_to_planes(scratch, outwards, 0, vectors, y, transpose);
         }
     }
 
@@ -149,7 +149,7 @@ impl<T: Real> Stencil<T> {
         first: usize,
         vectors: usize,
         out: &mut [f64],
-        sense: Sense,
+        transpose: Transpose,
     ) {
         let (area, length) = (self.shape[0] * self.shape[1], self.stride - self.margin);
         let (planes, mut layers) = (out.len() / area / vectors, Vec::new());
@@ -165,9 +165,10 @@ impl<T: Real> Stencil<T> {
         {
             let sums = &mut room[start..][..group.len() * length];
             sums.fill(T::default());
-            let mut add = |block: usize, sense: Sense, source: &[T], start: usize, stride: usize| {
-                let pairs =
-                    |k: usize| self.operands(block, sense, source, start + k * stride).collect::<Vec<_>>();
+            let mut add = |block: usize, transpose: Transpose, source: &[T], start: usize, stride: usize| {
+                let pairs = |k: usize| {
+                    self.operands(block, transpose, source, start + k * stride).collect::<Vec<_>>()
+                };
                 match group.len() {
                     4 => products::add_products_to_four(sums, &pairs(0), stride),
                     _ => sums
@@ -180,8 +181,8 @@ impl<T: Real> Stencil<T> {
                 Form::Filled { lowest } => {
                     let (row, which) = group[0];
                     for column in self.neighbours(row) {
-                        let (block, sense) = self.coupling(*lowest, row, column, sense);
-                        add(block, sense, padded, plane(column, which), self.shape[2] * self.stride);
+                        let (block, transpose) = self.coupling(*lowest, row, column, transpose);
+                        add(block, transpose, padded, plane(column, which), self.shape[2] * self.stride);
                     }
                 }
                 Form::Layered(last) => {
@@ -193,7 +194,7 @@ impl<T: Real> Stencil<T> {
                         {
                             for column in self.neighbours(row) {
                                 let (i, j) =
-                                    if sense == Sense::Plain { (row, column) } else { (column, row) };
+                                    if transpose == Transpose::No { (row, column) } else { (column, row) };
                                 let neighbour = &padded[plane(column, which)..][..length];
                                 let weight = T::narrowed(self.layer_weight(last, b, i, j));
                                 vector::update_here(&mut layer[..length], neighbour, move |sum, entry| {
@@ -201,7 +202,7 @@ impl<T: Real> Stencil<T> {
                                 });
                             }
                         }
-                        add(b, sense, &layers, self.margin, self.stride);
+                        add(b, transpose, &layers, self.margin, self.stride);
                     }
                 }
             }
@@ -223,9 +224,9 @@ impl<T: Real> Stencil<T> {
             Form::Layered(last) => (0..last.ncols())
                 .map(|b| self.layer_weight(last, b, row, column) * stored(b, diagonal, at))
                 .sum(),
-            Form::Filled { lowest } => match self.coupling(*lowest, row, column, Sense::Plain) {
-                (block, Sense::Plain) => stored(block, diagonal, at),
-                (block, Sense::Transposed) => stored(
+            Form::Filled { lowest } => match self.coupling(*lowest, row, column, Transpose::No) {
+                (block, Transpose::No) => stored(block, diagonal, at),
+                (block, Transpose::Yes) => stored(
                     block,
                     self.shifts.len() - 1 - diagonal,
                     at.wrapping_add_signed(self.shifts[diagonal]),

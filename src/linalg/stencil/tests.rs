@@ -46,17 +46,17 @@ fn multiplies_like_the_dense_matrix<T: Real>(scale: f64, tolerance: f64) {
             let size = matrix.nrows();
             let mut x = Random::new(1).normals(size * if rank == 1 { 1 } else { 5 });
             vector::scale(&mut x, scale);
-            for (sense, expected) in
-                [(Sense::Plain, matrix.as_ref()), (Sense::Transposed, matrix.transpose())]
+            for (transpose, expected) in
+                [(Transpose::No, matrix.as_ref()), (Transpose::Yes, matrix.transpose())]
             {
                 let mut y = vec![f64::NAN; x.len()];
-                stencil.apply(&x, &mut y, sense, &mut vec![T::narrowed(f64::NAN); 999]);
+                stencil.apply(&x, &mut y, transpose, &mut vec![T::narrowed(f64::NAN); 999]);
                 let expected = dense::flattened(
                     dense::product(expected, dense::view(&x, size, x.len() / size)).as_ref(),
                 );
                 assert!(
                     vector::distance(&y, &expected) < tolerance * vector::norm(&y),
-                    "{shape:?} {rank} {sense:?}"
+                    "{shape:?} {rank} {transpose:?}"
                 );
             }
             let mut listed = Mat::zeros(size, size);

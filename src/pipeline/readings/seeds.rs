@@ -36,7 +36,7 @@ pub struct Seeds {
 impl Seeds {
     /// Moves the estimate's fields to a new stage's space. Their values become its coefficients, which keeps their sign.
     pub fn carry_over(&mut self, old: &Space, stage: &Stage) {
-        let centres = &stage.meshed.propagation.evolution.anchors;
+        let centres = &stage.meshed.propagation.evolution.centroids;
         let places: Vec<_> =
             centres.par_iter().map(|&centre| Some(old.geometry.nearest(centre, &[]).0)).collect();
         for field in [&mut self.estimate.u, &mut self.estimate.variances] {

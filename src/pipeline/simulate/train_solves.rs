@@ -8,7 +8,7 @@ use crate::domain::Place;
 use crate::evolve::Pencil;
 use crate::evolve::space_time::directions::{self, Directions, Load, gaussian_load};
 use crate::evolve::space_time::{SpaceTime, StateSolver};
-use crate::linalg::{NumericalError, Sense, dense, vector};
+use crate::linalg::{NumericalError, Transpose, dense, vector};
 use crate::model::Schedule;
 use crate::observe::Sampler;
 use crate::pipeline::log::Log;
@@ -66,8 +66,8 @@ impl Simulation<'_> {
             Some(given) => given,
             None => system.coefficients_of(pencil, load.clone(), params.tolerance / MASS_CONDITION)?,
         };
-        let (train, report) = StateSolver::new(&system, Sense::Plain, params)?
-            .solve(&[(0, system.load(&initial, Sense::Plain))])?;
+        let (train, report) = StateSolver::new(&system, Transpose::No, params)?
+            .solve(&[(0, system.load(&initial, Transpose::No))])?;
         let sampler = Sampler::new(space, setting.places);
         let state = |step: usize| train.at_last(step).to_full();
         let frames = system.scheduled[..self.problem.model.frames].iter();
@@ -96,7 +96,7 @@ impl Simulation<'_> {
             .iter()
             .map(|load| Load::Train { step: 0, train: load.clone().scaled(system.load_weight()) });
         let loads = loads.chain(given.iter().map(|given| system.starting_from(given))).collect();
-        let mut solver = directions::StateSolver::new(&system, Sense::Plain, guess.as_ref(), params)?;
+        let mut solver = directions::StateSolver::new(&system, Transpose::No, guess.as_ref(), params)?;
         let (train, report) = solver.solve(loads)?;
         let arrays = self.has_coefficient_files().then(|| {
             let mut load = vec![0.0; space.free];

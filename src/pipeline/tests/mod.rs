@@ -152,7 +152,11 @@ fn the_demo_finds_its_sources() {
         );
     }
     assert!(solved.codes().is_empty() && solved.result.converged, "{:?}", solved.result.warnings);
-    assert!(solved.result.work.operator_applications <= 1_000, "{}", solved.result.work.operator_applications);
+    assert!(
+        solved.result.work.operator_applications <= 1_000,
+        "{}",
+        solved.result.work.operator_applications
+    );
 }
 
 #[test]

@@ -7,7 +7,7 @@ use super::shortfall::{KKT_SETTINGS, shortfall};
 use super::tt_cgls::TtMap;
 use crate::evolve::space_time::SpaceTime;
 use crate::linalg::random::Random;
-use crate::linalg::{NumericalError, Sense, dense, vector};
+use crate::linalg::{NumericalError, Transpose, dense, vector};
 use crate::search::ias::{InnerReport, Stage, TrainReport, relative_change};
 use crate::search::{Estimate, InnerSolver, LinearMap};
 use crate::tt::Core;
@@ -42,8 +42,8 @@ impl<'a> BlockAmen<'a> {
         data: &'a [f64],
         params: Params,
     ) -> Result<Self, NumericalError> {
-        let mut impulses = vec![(0, Sense::Plain), (0, Sense::Transposed)];
-        impulses.extend(system.scheduled.iter().map(|&step| (step, Sense::Transposed)));
+        let mut impulses = vec![(0, Transpose::No), (0, Transpose::Yes)];
+        impulses.extend(system.scheduled.iter().map(|&step| (step, Transpose::Yes)));
         Ok(Self {
             system,
             readout: map.readout,

@@ -15,7 +15,7 @@ use std::rc::Rc;
 use super::equilibration::Equilibration;
 use super::readout::Readout;
 use crate::evolve::space_time::SpaceTime;
-use crate::linalg::{Sense, vector};
+use crate::linalg::{Transpose, vector};
 use crate::search::Estimate;
 use crate::tt::amen::{Block, System};
 use crate::tt::{Factor, Operator};
@@ -82,12 +82,12 @@ impl<'a> Kkt<'a> {
     pub fn load(&self, control: &[f64]) -> Vec<f64> {
         let mut initial = self.equilibration.scaled(control);
         vector::scale(&mut initial, self.gain);
-        self.system.load(&initial, Sense::Plain)
+        self.system.load(&initial, Transpose::No)
     }
 
     /// G M₀ᵀ λ.
     pub fn gradient(&self, multiplier: &[f64]) -> Vec<f64> {
-        let mut gradient = self.equilibration.scaled(&self.system.load(multiplier, Sense::Transposed));
+        let mut gradient = self.equilibration.scaled(&self.system.load(multiplier, Transpose::Yes));
         vector::scale(&mut gradient, self.gain);
         gradient
     }
@@ -117,10 +117,10 @@ impl<'a> Kkt<'a> {
         ];
         let blocks = [
             (STATE, STATE, Operator::from_products(&observation.collect::<Vec<_>>())),
-            (STATE, MULTIPLIER, self.system.operator(Sense::Transposed)),
+            (STATE, MULTIPLIER, self.system.operator(Transpose::Yes)),
             (CONTROL, CONTROL, Operator::from_products(&[ridge])),
             (CONTROL, MULTIPLIER, negated_at_the_first_step(Self::gradient)),
-            (MULTIPLIER, STATE, self.system.operator(Sense::Plain)),
+            (MULTIPLIER, STATE, self.system.operator(Transpose::No)),
             (MULTIPLIER, CONTROL, negated_at_the_first_step(Self::load)),
         ];
         System {

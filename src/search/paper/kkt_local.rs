@@ -9,7 +9,7 @@ use faer::{Mat, MatRef};
 
 use super::kkt::{BACKWARDS, CONTROL, FORWARDS, Kkt, LOAD, MULTIPLIER, OBSERVATION, RIDGE, STATE};
 use crate::evolve::space_time::{Accuracy, SpaceProblem, TIME, TimeProblem};
-use crate::linalg::{NumericalError, Sense, dense, vector};
+use crate::linalg::{NumericalError, Transpose, dense, vector};
 use crate::search::orthogonal::damped_solve;
 use crate::tt::Core;
 use crate::tt::amen::{Local, LocalSolver};
@@ -51,7 +51,7 @@ impl LocalSolver for NullSpace<'_> {
 fn solve_time_core(kkt: &Kkt<'_>, local: &Local<'_>, x: &mut [Core]) {
     let system = kkt.system;
     let projected = &local.left.blocks;
-    let forwards = TimeProblem::new(system, Sense::Plain, &projected[FORWARDS]);
+    let forwards = TimeProblem::new(system, Transpose::No, &projected[FORWARDS]);
     let load = -&projected[LOAD][0];
     // The state at each scheduled step, as a function of the control.
     let mut response = &forwards.inverse * &load;
@@ -75,7 +75,7 @@ fn solve_time_core(kkt: &Kkt<'_>, local: &Local<'_>, x: &mut [Core]) {
     x.iter_mut().for_each(|core| core.data.fill(0.0));
     x[CONTROL].data[..control.len()].copy_from_slice(&control);
     x[STATE] = forwards.solve((load * x[CONTROL].wide()).as_ref());
-    let backwards = TimeProblem::new(system, Sense::Transposed, &projected[BACKWARDS]);
+    let backwards = TimeProblem::new(system, Transpose::Yes, &projected[BACKWARDS]);
     x[MULTIPLIER] = backwards.solve(local.residual(x)[STATE].wide());
 }
 
@@ -101,8 +101,8 @@ impl<'a> Reduced<'a> {
         let steps = &system.scheduled;
         Self {
             kkt,
-            forwards: SpaceProblem::new(system, Sense::Plain, &local.right.blocks[FORWARDS]),
-            backwards: SpaceProblem::new(system, Sense::Transposed, &local.right.blocks[BACKWARDS]),
+            forwards: SpaceProblem::new(system, Transpose::No, &local.right.blocks[FORWARDS]),
+            backwards: SpaceProblem::new(system, Transpose::Yes, &local.right.blocks[BACKWARDS]),
             first: time.subcols(0, 1),
             scheduled: Mat::from_fn(time.nrows(), steps.len(), |row, k| time[(row, steps[k])]),
             coverage: time.col(0).squared_norm_l2().max(LEAST_COVERAGE),

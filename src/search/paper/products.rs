@@ -2,7 +2,7 @@
 
 use crate::evolve::space_time::directions::{self, Directions};
 use crate::evolve::space_time::{SpaceTime, StateSolver};
-use crate::linalg::{NumericalError, Sense};
+use crate::linalg::{NumericalError, Transpose};
 use crate::search::ias::TrainReport;
 use crate::tt::Train;
 use crate::tt::amen::{Params, Report};
@@ -30,8 +30,8 @@ pub struct TwoCoreProducts<'a> {
 
 impl<'a> TwoCoreProducts<'a> {
     pub fn new(system: &'a SpaceTime, params: Params) -> Result<Self, NumericalError> {
-        let forwards = StateSolver::new(system, Sense::Plain, params)?;
-        Ok(Self { system, forwards, backwards: StateSolver::new(system, Sense::Transposed, params)? })
+        let forwards = StateSolver::new(system, Transpose::No, params)?;
+        Ok(Self { system, forwards, backwards: StateSolver::new(system, Transpose::Yes, params)? })
     }
 
     fn product<T>(&self, value: T, train: &Train, report: Report) -> Product<T> {
@@ -45,14 +45,14 @@ impl<'a> TwoCoreProducts<'a> {
 
 impl Products for TwoCoreProducts<'_> {
     fn forwards(&mut self, initial: &[f64]) -> Result<Product<Vec<Vec<f64>>>, NumericalError> {
-        let (train, report) = self.forwards.solve(&[(0, self.system.load(initial, Sense::Plain))])?;
+        let (train, report) = self.forwards.solve(&[(0, self.system.load(initial, Transpose::No))])?;
         Ok(self.product(train.full_slices(&self.system.scheduled), &train, report))
     }
 
     fn backwards(&mut self, loads: Vec<Vec<f64>>) -> Result<Product<Vec<f64>>, NumericalError> {
         let loads: Vec<_> = self.system.scheduled.iter().copied().zip(loads).collect();
         let (train, report) = self.backwards.solve(&loads)?;
-        Ok(self.product(self.system.load(&train.at_last(0).to_full(), Sense::Transposed), &train, report))
+        Ok(self.product(self.system.load(&train.at_last(0).to_full(), Transpose::Yes), &train, report))
     }
 }
 
@@ -64,8 +64,8 @@ pub struct DirectionsProducts<'a> {
 
 impl<'a> DirectionsProducts<'a> {
     pub fn new(system: &'a Directions, params: Params) -> Result<Self, NumericalError> {
-        let solver = |sense: Sense| directions::StateSolver::new(system, sense, None, params);
-        Ok(Self { system, forwards: solver(Sense::Plain)?, backwards: solver(Sense::Transposed)? })
+        let solver = |transpose: Transpose| directions::StateSolver::new(system, transpose, None, params);
+        Ok(Self { system, forwards: solver(Transpose::No)?, backwards: solver(Transpose::Yes)? })
     }
 }
 

@@ -11,7 +11,7 @@ use faer::Mat;
 use super::operator::{Directions, Interface, MASS, STIFFNESS};
 use super::separable::{LocalInverse, ModalMap};
 use crate::evolve::matrix::Combination;
-use crate::linalg::{NumericalError, Sense, dense, vector};
+use crate::linalg::{NumericalError, Transpose, dense, vector};
 use crate::tt::amen::Site;
 use crate::tt::{Core, LocalMatrix};
 
@@ -22,7 +22,7 @@ const MOST_STEPS: usize = 100;
 
 pub struct LocalProblem<'a> {
     system: &'a Directions,
-    sense: Sense,
+    transpose: Transpose,
     solver: Solver<'a>,
     /// Krylov steps so far.
     pub steps: Cell<usize>,
@@ -36,8 +36,14 @@ enum Solver<'a> {
 
 impl Directions {
     /// 𝐊x or 𝐊ᵀx for a component, tested on the site's cores.
-    pub fn times(&self, site: &Site<'_, Interface>, component: usize, sense: Sense, x: &Core) -> Core {
-        self.core(site.mode, sense).times(
+    pub fn times(
+        &self,
+        site: &Site<'_, Interface>,
+        component: usize,
+        transpose: Transpose,
+        x: &Core,
+    ) -> Core {
+        self.core(site.mode, transpose).times(
             &site.left.components[component],
             &site.right.components[component],
             x,
@@ -55,20 +61,20 @@ impl<'a> LocalProblem<'a> {
         system: &'a Directions,
         site: &Site<'a, Interface>,
         component: usize,
-        sense: Sense,
+        transpose: Transpose,
     ) -> Result<Self, NumericalError> {
         let left = &site.left.components[component];
         let solver = if site.mode > system.last_direction() {
             Solver::Time(left)
         } else {
             let matrix =
-                LocalMatrix::new(system.core(site.mode, sense), left, &site.right.components[component]);
+                LocalMatrix::new(system.core(site.mode, transpose), left, &site.right.components[component]);
             Solver::Space(
                 matrix,
-                system.model.local_inverse(site.mode, &site.left.model, &site.right.model, sense)?.into(),
+                system.model.local_inverse(site.mode, &site.left.model, &site.right.model, transpose)?.into(),
             )
         };
-        Ok(Self { system, sense, solver, steps: Cell::new(0) })
+        Ok(Self { system, transpose, solver, steps: Cell::new(0) })
     }
 
     /// Improves `x` until its error is about `goal(first error, x)`.
@@ -131,7 +137,7 @@ impl<'a> LocalProblem<'a> {
         let mut states = right_side.wide().to_owned();
         let mut carried = faer::Col::zeros(right_side.left);
         for count in 0..=steps.count() {
-            let step = if self.sense == Sense::Plain { count } else { steps.count() - count };
+            let step = if self.transpose == Transpose::No { count } else { steps.count() - count };
             let state = if step == 0 { &of_first_row } else { &of_a_step } * (states.col(step) + carried);
             carried = &coupling * &state;
             states.col_mut(step).copy_from(state);

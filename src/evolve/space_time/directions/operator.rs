@@ -13,7 +13,7 @@ use crate::evolve::Pencil;
 use crate::evolve::matrix::Combination;
 use crate::evolve::preconditioner::Separable;
 use crate::evolve::space_time::steps::Steps;
-use crate::linalg::{Banded, KroneckerSum, KroneckerTrain, NumericalError, Sense, vector};
+use crate::linalg::{Banded, KroneckerSum, KroneckerTrain, NumericalError, Transpose, vector};
 use crate::model::Schedule;
 use crate::tt::{BandedBlock, BandedCore, Core, Heading};
 
@@ -104,10 +104,10 @@ impl Directions {
         self.first_row
     }
 
-    pub(super) fn core(&self, mode: usize, sense: Sense) -> &BandedCore {
-        match sense {
-            Sense::Plain => &self.cores[mode],
-            Sense::Transposed => {
+    pub(super) fn core(&self, mode: usize, transpose: Transpose) -> &BandedCore {
+        match transpose {
+            Transpose::No => &self.cores[mode],
+            Transpose::Yes => {
                 &self.transposed.get_or_init(|| self.cores.iter().map(BandedCore::transposed).collect())[mode]
             }
         }
@@ -119,10 +119,10 @@ impl Directions {
         Interface { components: vec![one.clone(); components], model: one }
     }
 
-    /// See [`Equations::extended`](crate::tt::amen::Equations::extended). There is one sense for each component.
+    /// See [`Equations::extended`](crate::tt::amen::Equations::extended). Each component may be transposed.
     pub fn extended(
         &self,
-        senses: &[Sense],
+        senses: &[Transpose],
         behind: &Interface,
         mode: usize,
         heading: Heading,
@@ -130,12 +130,12 @@ impl Directions {
     ) -> Interface {
         let is_own = std::ptr::eq(test, trial);
         let mut components: Vec<Vec<Mat<f64>>> = Vec::new();
-        for (&sense, known) in senses.iter().zip(&behind.components) {
+        for (&transpose, known) in senses.iter().zip(&behind.components) {
             components.push(match components.first() {
-                Some(first) if is_own && sense != senses[0] => {
+                Some(first) if is_own && transpose != senses[0] => {
                     first.iter().map(|matrix| matrix.transpose().to_owned()).collect()
                 }
-                _ => self.core(mode, sense).extended(heading, known, test, trial),
+                _ => self.core(mode, transpose).extended(heading, known, test, trial),
             });
         }
         let model = is_own.then(|| self.model.cores[mode].extended(heading, &behind.model, test, trial));

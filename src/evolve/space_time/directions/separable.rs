@@ -14,7 +14,7 @@ use faer::{Mat, MatRef};
 use super::hessenberg;
 use crate::evolve::preconditioner::Separable;
 use crate::evolve::space_time::steps::Steps;
-use crate::linalg::{Banded, NumericalError, Sense, dense, vector};
+use crate::linalg::{Banded, NumericalError, Transpose, dense, vector};
 use crate::tt::{BandedBlock, BandedCore, Core, Train};
 
 /// The rates Λ and the vectors U with K U = M U Λ and Uᵀ M U = I.
@@ -80,11 +80,12 @@ impl SeparableModel {
         mode: usize,
         left: &[Mat<f64>],
         right: &[Mat<f64>],
-        sense: Sense,
+        transpose: Transpose,
     ) -> Result<LocalInverse<'_>, NumericalError> {
         let left = Modes::of_interface(left)?;
-        let [plain, with_rate] = [0, 1]
-            .map(|bond| if sense == Sense::Plain { right[bond].as_ref() } else { right[bond].transpose() });
+        let [plain, with_rate] = [0, 1].map(|bond| {
+            if transpose == Transpose::No { right[bond].as_ref() } else { right[bond].transpose() }
+        });
         let inverse = dense::solve(plain, Mat::identity(plain.nrows(), plain.nrows()).as_ref());
         let (rotation, hessenberg) =
             hessenberg::reduced(dense::product(inverse.as_ref(), with_rate).as_ref());

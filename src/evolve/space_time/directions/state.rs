@@ -3,7 +3,7 @@
 use super::loads::{Load, train_at};
 use super::local::LocalProblem;
 use super::operator::{Directions, Interface};
-use crate::linalg::{NumericalError, Sense, vector};
+use crate::linalg::{NumericalError, Transpose, vector};
 use crate::tt::amen::{self, Equations, LocalUpdates, Params, Report, Site, Stop, Update};
 use crate::tt::{Core, Heading, Train};
 
@@ -16,7 +16,7 @@ const GAIN_ON_THE_WAY: f64 = 0.01;
 
 /// The error that a tolerance allows in a core. It is relative to the step that is read, where that is much
 /// smaller than the others: the last one of a state, and the first one of a multiplier.
-pub fn allowance(site: &Site<'_, Interface>, core: &Core, sense: Sense, tolerance: f64) -> f64 {
+pub fn allowance(site: &Site<'_, Interface>, core: &Core, transpose: Transpose, tolerance: f64) -> f64 {
     /// A state that has died down is not followed below this share of the whole.
     const LEAST_SHARE: f64 = 1e-3;
     /// The multiplier is M⁻¹ times what is wanted, which magnifies its roughest part about so much.
@@ -25,7 +25,7 @@ pub fn allowance(site: &Site<'_, Interface>, core: &Core, sense: Sense, toleranc
     const FINEST: f64 = 3e-13;
     let train = train_at(site, core);
     let steps = train.cores[train.cores.len() - 1].size;
-    let (step, margin) = if sense == Sense::Plain { (steps - 1, 1.0) } else { (0, ROUGHNESS) };
+    let (step, margin) = if transpose == Transpose::No { (steps - 1, 1.0) } else { (0, ROUGHNESS) };
     let whole = vector::norm(&core.data);
     let read = (steps as f64).sqrt() * train.at_last(step).norm();
     (tolerance / margin * read.min(whole).max(LEAST_SHARE * whole)).max(FINEST * whole)
@@ -63,7 +63,7 @@ impl Directions {
 
 struct StateEquations<'a> {
     system: &'a Directions,
-    sense: Sense,
+    transpose: Transpose,
     loads: Vec<Load>,
     tolerance: f64,
     local_steps: usize,
@@ -84,22 +84,22 @@ impl Equations for StateEquations<'_> {
         test: &Core,
         trial: &Core,
     ) -> Interface {
-        self.system.extended(&[self.sense], behind, mode, heading, [test, trial])
+        self.system.extended(&[self.transpose], behind, mode, heading, [test, trial])
     }
 
     fn residual(&self, site: &Site<'_, Interface>, x: &[Core]) -> Vec<Core> {
         let mut residual = Load::projected(&self.loads, site);
-        vector::add_scaled(&mut residual.data, -1.0, &self.system.times(site, 0, self.sense, &x[0]).data);
+        vector::add_scaled(&mut residual.data, -1.0, &self.system.times(site, 0, self.transpose, &x[0]).data);
         vec![residual]
     }
 }
 
 impl LocalUpdates for StateEquations<'_> {
     fn update(&mut self, site: &Site<'_, Interface>, x: &mut [Core]) -> Result<Update, NumericalError> {
-        let problem = LocalProblem::new(self.system, site, 0, self.sense)?;
+        let problem = LocalProblem::new(self.system, site, 0, self.transpose)?;
 
         let before = x[0].data.clone();
-        let of_core = |core: &Core| allowance(site, core, self.sense, self.tolerance);
+        let of_core = |core: &Core| allowance(site, core, self.transpose, self.tolerance);
         let allowed = problem.update(
             &Load::projected(&self.loads, site),
             &mut x[0],
@@ -124,7 +124,7 @@ impl<'a> StateSolver<'a> {
     /// `guess` is a spatial train whose cores to start from.
     pub fn new(
         system: &'a Directions,
-        sense: Sense,
+        transpose: Transpose,
         guess: Option<&Train>,
         params: Params,
     ) -> Result<Self, NumericalError> {
@@ -132,8 +132,13 @@ impl<'a> StateSolver<'a> {
         if let Some(guess) = guess {
             frame.cores.splice(..guess.cores.len(), guess.clone().rounded(|_| 0.0, params.most_rank)?.cores);
         }
-        let equations =
-            StateEquations { system, sense, loads: Vec::new(), tolerance: params.tolerance, local_steps: 0 };
+        let equations = StateEquations {
+            system,
+            transpose,
+            loads: Vec::new(),
+            tolerance: params.tolerance,
+            local_steps: 0,
+        };
         let amen = amen::Solver::new(&equations, &frame, 1, system.last_direction(), ENRICHMENT);
         Ok(Self { equations, amen, params, failure: None })
     }

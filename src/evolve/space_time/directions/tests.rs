@@ -7,7 +7,7 @@ use crate::domain::{PatchData, Place, samples};
 use crate::evolve::tests::{evolution, side};
 use crate::evolve::{Pencil, Start};
 use crate::linalg::random::Random;
-use crate::linalg::{Sense, dense, point, vector};
+use crate::linalg::{Transpose, dense, point, vector};
 use crate::model::{Equation, Schedule, Scheme};
 use crate::tt::amen::{Params, Report, Stop};
 
@@ -52,24 +52,28 @@ fn amen_matches_time_stepping_forwards_and_backwards() {
             let space = space_on(std::slice::from_ref(&patch), 2, &elements(length), &equation.held_sides());
             let evolution = evolution(space, &equation, scheme, &[0.5, 2.0]);
             let system = Directions::new(&evolution.space, &evolution.pencil, &evolution.schedule).unwrap();
-            let solved = |sense: Sense, loads: Vec<Load>| {
+            let solved = |transpose: Transpose, loads: Vec<Load>| {
                 let (train, report) =
-                    StateSolver::new(&system, sense, None, PARAMS).unwrap().solve(loads).unwrap();
-                assert_eq!(report.stop, Stop::Converged, "case {case}, {scheme:?}, {sense:?}: {report:?}");
+                    StateSolver::new(&system, transpose, None, PARAMS).unwrap().solve(loads).unwrap();
+                assert_eq!(
+                    report.stop,
+                    Stop::Converged,
+                    "case {case}, {scheme:?}, {transpose:?}: {report:?}"
+                );
                 assert_eq!(train.cores.len(), evolution.space.dimension() + 1);
                 train
             };
             let mut random = Random::new(2);
             let [initial, early, late] = [(); 3].map(|()| random.normals(evolution.space.free));
 
-            let states = solved(Sense::Plain, vec![system.starting_from(&initial)])
+            let states = solved(Transpose::No, vec![system.starting_from(&initial)])
                 .full_slices(&system.steps.scheduled);
             let exact = evolution.states(initial, Start::Coefficients, 1e-10).unwrap();
             let error = relative(&states.concat(), &exact.concat());
             assert!(error < 1e-6, "case {case}, {scheme:?}: {error:e}");
 
             let exact = evolution.transposed(vec![early.clone(), late.clone()], None, 1e-10).unwrap();
-            let multiplier = solved(Sense::Transposed, system.at_scheduled_steps(vec![early, late]));
+            let multiplier = solved(Transpose::Yes, system.at_scheduled_steps(vec![early, late]));
             let error = relative(&system.load_of(&multiplier.at_last(0).to_full()), &exact);
             assert!(error < 1e-6, "case {case}, {scheme:?}, transposed: {error:e}");
         }
@@ -107,7 +111,7 @@ fn work(patch: PatchData, sizes: Vec<usize>, steps: f64, params: Params) -> (Rep
     let schedule = Schedule { scheme: Scheme::ImplicitEuler(1.0 / steps), times: vec![1.0] };
     let system = Directions::new(&space, &pencil, &schedule).unwrap();
     let (train, _) = gaussian_load(&space, place([0.5; 3]), 0.1, 1e-6).unwrap();
-    let mut solver = StateSolver::new(&system, Sense::Plain, Some(&train), params).unwrap();
+    let mut solver = StateSolver::new(&system, Transpose::No, Some(&train), params).unwrap();
     let report = solver.solve(vec![Load::Train { step: 0, train }]).unwrap().1;
     (report, solver.local_steps())
 }

@@ -2,7 +2,7 @@
 
 use super::control::Reduced;
 use crate::evolve::space_time::directions::{Directions, Interface, Load, LocalProblem, allowance, train_at};
-use crate::linalg::{NumericalError, Sense, vector};
+use crate::linalg::{NumericalError, Transpose, vector};
 use crate::search::paper::equilibration::Equilibration;
 use crate::search::paper::readout::Readout;
 use crate::tt::amen::{Equations, LocalUpdates, Site, Update};
@@ -11,7 +11,7 @@ use crate::tt::{Core, Heading, Train};
 /// The components, and which of 𝐊 and 𝐊ᵀ acts on each.
 pub const STATE: usize = 0;
 pub const MULTIPLIER: usize = 1;
-const SENSES: [Sense; 2] = [Sense::Plain, Sense::Transposed];
+const SENSES: [Transpose; 2] = [Transpose::No, Transpose::Yes];
 
 /// Corrections of u in one local solve. Each gains about a factor of 30.
 const MOST_ROUNDS: usize = 6;
@@ -79,14 +79,14 @@ impl<'a> KktEquations<'a> {
         x: &mut [Core],
         gains: [f64; 2],
     ) -> [f64; 2] {
-        let of_state = |core: &Core| allowance(site, core, Sense::Plain, self.tolerance);
+        let of_state = |core: &Core| allowance(site, core, Transpose::No, self.tolerance);
         let state =
             problems[STATE].update(&Load::projected(&self.load, site), &mut x[STATE], gains, of_state);
         // λ answers the misfit, and may err by as much in units of the noise as y, which answers the data.
         let misfit = self.misfit(&train_at(site, &x[STATE]));
         let share = vector::norm(&misfit) / vector::norm(self.data).max(f64::MIN_POSITIVE);
         let tolerance = (self.tolerance / share.min(1.0)).min(LOOSEST_MULTIPLIER);
-        let of_multiplier = |core: &Core| allowance(site, core, Sense::Transposed, tolerance);
+        let of_multiplier = |core: &Core| allowance(site, core, Transpose::Yes, tolerance);
         let multiplier = problems[MULTIPLIER].update(
             &self.adjoint_load(site, misfit),
             &mut x[MULTIPLIER],
