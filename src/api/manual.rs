@@ -1,6 +1,7 @@
 //! The manual, built into the program, so that a warning can link to it on a machine with no network.
 
 use axum::Router;
+use axum::http::header;
 use axum::response::Html;
 use axum::routing::get;
 use pulldown_cmark::{CowStr, Event, Options, Parser, Tag, TagEnd, html};
@@ -31,7 +32,9 @@ pub fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
     let route = |router: Router<S>, &(name, text): &'static (&str, &str)| {
         router.route(&format!("/manual/{name}"), get(move || async move { Html(page(text)) }))
     };
-    PAGES.iter().fold(Router::new(), route)
+    let plot = ([(header::CONTENT_TYPE, "image/svg+xml")], include_str!("../../docs/trains.svg"));
+    let figures = Router::new().route("/manual/trains.svg", get(move || std::future::ready(plot.clone())));
+    PAGES.iter().fold(figures, route)
 }
 
 fn title(text: &str) -> &str {

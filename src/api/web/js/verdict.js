@@ -8,6 +8,7 @@ const DOUBTS = {
   camera_mismatch: "the image is not placed rightly on the part",
   model_mismatch: "the model does not fit the measurement",
   not_converged: "the solver stopped before it was done",
+  rank_capped: "the solver's rank cap has cost accuracy",
   under_resolved: "the mesh or the pixels are too coarse",
   not_identifiable: "the measurement does not fix all of the answer",
 };
