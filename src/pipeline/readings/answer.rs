@@ -17,6 +17,9 @@ use crate::pipeline::{Failure, diagnosis};
 use crate::report::{Estimated, Fit, Source};
 use crate::search::Estimate;
 
+/// In standard deviations.
+const CLEAR_OF_ZERO: f64 = 3.0;
+
 pub fn answer<'a>(
     job: Job<'a>,
     observed: &Observed<'a>,
@@ -27,7 +30,11 @@ pub fn answer<'a>(
 ) -> Result<Answer, Failure> {
     let (problem, summary) = (job.problem, &fitted.summary);
     // Cold spots were only fitted so that they do not disturb the sources.
-    let is_wanted = |found: &&Found| found.heat.value > 0.0 || !job.search.prior.nonnegative;
+    // Beside them, a warm source must stand clear of zero, since it may only mend their shape.
+    let margin = if observed.has_cold_spots { CLEAR_OF_ZERO } else { 0.0 };
+    let is_wanted = |found: &&Found| {
+        found.heat.value > margin * found.heat.deviation.min(f64::MAX) || !job.search.prior.nonnegative
+    };
     let mut sources: Vec<Source> =
         summary.sources.iter().filter(is_wanted).map(|found| reported(job, found)).collect();
     sources.sort_by(|a, b| b.heat.abs().total_cmp(&a.heat.abs()));

@@ -9,7 +9,7 @@ use super::observed::{Observed, courses};
 use super::stage::{Stage, is_prescribed};
 use crate::discretize::Space;
 use crate::domain::Place;
-use crate::linalg::vector;
+use crate::linalg::{point, vector};
 use crate::observe::{Cells, Frame, Slices, TimeBasis, Whitened};
 use crate::pipeline::Failure;
 use crate::pipeline::log::Log;
@@ -96,10 +96,22 @@ pub fn search(
         timing: stage.constants.timing,
         strength: blob.heat,
     };
-    Ok(Seeds {
-        sources: blobs(evolution, &estimate, ONE_PEAK * detail).into_iter().map(source).collect(),
-        estimate,
-    })
+    let sources: Vec<Source> =
+        blobs(evolution, &estimate, ONE_PEAK * detail).into_iter().map(source).collect();
+    Ok(Seeds { sources: without_ringing(&sources, detail), estimate })
+}
+
+/// With both signs allowed, a source is ringed by weak ones of the other sign. The fit would grow them into large
+/// pairs that cancel. A real one among them comes back as a peak of the residual.
+fn without_ringing(sources: &[Source], detail: f64) -> Vec<Source> {
+    /// The ring reaches so many times the finest detail, and has at most this share of the strength.
+    const REACH: f64 = 5.0;
+    const WEAK: f64 = 0.2;
+    let rings = |weak: &Source, strong: &Source| {
+        (-WEAK..0.0).contains(&(weak.strength / strong.strength))
+            && point::distance(weak.shape.centre, strong.shape.centre) < REACH * detail
+    };
+    sources.iter().filter(|source| !sources.iter().any(|other| rings(source, other))).copied().collect()
 }
 
 /// From the evolution's states to the slices. `None` if they are the same.

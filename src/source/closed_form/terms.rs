@@ -12,6 +12,8 @@ use crate::source::{Shape, ShapeParameter};
 
 /// The step of a difference, relative to the width of the youngest image.
 const STEP: f64 = 1e-3;
+/// A stretch changes little of an image, so its derivative needs beads that are this much more exact.
+const STRETCH_SLOPE: f64 = 1e-2;
 /// Enough for a needle that is twenty times longer than its image is wide.
 const MOST_BEADS: f64 = 201.0;
 
@@ -40,9 +42,11 @@ impl Frame<'_> {
             |age: f64| spreads(age)[..self.lines.len()].iter().copied().fold(f64::INFINITY, f64::min);
         let youngest = ages.iter().copied().fold(f64::INFINITY, f64::min);
         let variants = variants(request, least_spread(youngest));
+        let is_by_the_stretch = matches!(request.slope, Some(ShapeParameter::Stretch(_)));
+        let tolerance = request.tolerance * if is_by_the_stretch { STRETCH_SLOPE } else { 1.0 };
         let mut terms = Vec::new();
         for (k, &age) in ages.iter().enumerate() {
-            let beads = beads(&request.shape, least_spread(age), request.tolerance);
+            let beads = beads(&request.shape, least_spread(age), tolerance);
             for &(shape, factor) in &variants {
                 self.add_terms((self.local)(shape), factor, &beads, (k, spreads(age)), &mut terms);
             }
