@@ -4,13 +4,14 @@
 //! the other parameters make up for it. The matrix stays positive definite, so the step still leads downhill.
 
 use super::equations::{Equations, STIFFNESS, hold};
+use super::parameters::Parameter;
 use super::state::{Fit, Fitter};
 use crate::linalg::dense::Cholesky;
 use crate::linalg::{point, vector};
-use crate::source::ShapeParameter;
+use crate::source::{ShapeParameter, Slope};
 
 /// After so many passes, whatever still overshoots is cut short.
-const MOST_PASSES: usize = 6;
+const MOST_PASSES: usize = 7;
 
 pub(super) struct Step {
     pub changes: Vec<f64>,
@@ -32,7 +33,7 @@ impl Fitter<'_> {
             .for_each(|i| matrix[(i, i)] += damping * equations.curvature[(i, i)].abs() / inflation);
         let mut walls = self.walls(fit, equations);
         let mut changes = Vec::new();
-        for _ in 0..MOST_PASSES {
+        for pass in 0..MOST_PASSES {
             let factor = Cholesky::new(matrix.as_ref())?;
             changes.clone_from(&right);
             factor.solve(&mut changes);
@@ -44,7 +45,10 @@ impl Fitter<'_> {
                 |i: usize| changes[i].abs() / equations.ranges[i].reach[usize::from(changes[i] > 0.0)];
             let is_too_far =
                 |&i: &usize| overshoot(i) > 1.05 && matrix[(i, i)] * changes[i].powi(2) > 1e-6 / inflation;
-            let too_far: Vec<usize> = (0..right.len()).filter(is_too_far).collect();
+            let mut too_far: Vec<usize> = (0..right.len()).filter(is_too_far).collect();
+            if pass == 0 && !equations.layout.shared().is_empty() {
+                keep_the_narrowest(&mut too_far, equations, &changes);
+            }
             if crossed.is_empty() && too_far.is_empty() {
                 break;
             }
@@ -77,4 +81,20 @@ impl Fitter<'_> {
         }
         walls
     }
+}
+
+/// A larger κ narrows all sources alike, so several may hit their bound at once. Holding the worst one frees the others,
+/// while holding them all would force them to be equally wide.
+fn keep_the_narrowest(too_far: &mut Vec<usize>, equations: &Equations, changes: &[f64]) {
+    let narrows = |i: usize| {
+        changes[i] < 0.0
+            && matches!(
+                equations.layout.parameters[i],
+                Parameter::Own(_, Slope::Shape(ShapeParameter::Variance))
+            )
+    };
+    let outcome = |i: usize| equations.ranges[i].value + changes[i];
+    let worst =
+        too_far.iter().copied().filter(|&i| narrows(i)).min_by(|&a, &b| outcome(a).total_cmp(&outcome(b)));
+    too_far.retain(|&i| !narrows(i) || Some(i) == worst);
 }
