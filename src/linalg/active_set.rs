@@ -1,8 +1,16 @@
 //! Small dense problems: minimise ½ xᵀ(G + diag(ridges)) x − bᵀx + Σ thresholdⱼ |xⱼ|, perhaps with x ≥ 0.
 //!
-//! This is the method of Lawson and Hanson with signs, on a Cholesky factor that grows and shrinks.
+//! This is the active-set method of Lawson and Hanson ("Solving Least Squares Problems", 1974, chapter 23), with a
+//! sign for each entry, on a Cholesky factor that grows and shrinks.
 
 use crate::linalg::vector;
+
+/// A pivot is at least this share of its diagonal entry, which keeps the factor regular when a column repeats others.
+const LEAST_PIVOT: f64 = 1e-12;
+/// An entry joins only if its gradient exceeds its threshold by this much, for a column of unit norm.
+const LEAST_VIOLATION: f64 = 1e-7;
+/// The iteration ends after this many linear solves for each unknown.
+const MOST_SOLVES_PER_ENTRY: usize = 10;
 
 pub struct Quadratic<'a> {
     /// Row j holds G's entries up to the diagonal.
@@ -39,9 +47,9 @@ impl Factor {
     fn push(&mut self, problem: &Quadratic<'_>, j: usize) {
         let mut row: Vec<f64> = self.members.iter().map(|&i| problem.entry(i, j)).collect();
         self.forward(&mut row);
-        // The floor keeps the factor regular when a column repeats others.
         let diagonal = problem.entry(j, j);
-        row.push((diagonal - vector::dot(&row, &row)).max(1e-12 * diagonal).max(f64::MIN_POSITIVE).sqrt());
+        let pivot = (diagonal - vector::dot(&row, &row)).max(LEAST_PIVOT * diagonal).max(f64::MIN_POSITIVE);
+        row.push(pivot.sqrt());
         self.members.push(j);
         self.rows.push(row);
     }
@@ -61,59 +69,92 @@ impl Factor {
     }
 }
 
+/// A member that reaches zero during a step.
+#[derive(Clone, Copy)]
+struct Crossing {
+    /// Its position among the members.
+    position: usize,
+    /// The share of the step at which it does.
+    share: f64,
+}
+
+/// An entry at zero that would lower the objective by moving.
+struct Violation {
+    entry: usize,
+    sign: f64,
+    /// The excess of its gradient over its threshold, for a column of unit norm.
+    size: f64,
+}
+
 impl Quadratic<'_> {
     fn entry(&self, i: usize, j: usize) -> f64 {
         self.gram[i.max(j)][i.min(j)] + if i == j { self.ridges[i] } else { 0.0 }
     }
 
+    /// Whether the objective has a kink or a bound at xⱼ = 0.
+    fn has_kink(&self, j: usize) -> bool {
+        self.nonnegative || self.thresholds[j] > 0.0
+    }
+
     /// Moves a feasible `x` to the minimiser. Returns the number of linear solves.
     pub fn minimise(&self, x: &mut [f64]) -> usize {
-        let has_kink = |j: usize| self.nonnegative || self.thresholds[j] > 0.0;
         let mut factor = Factor::default();
-        (0..x.len()).filter(|&j| x[j] != 0.0 || !has_kink(j)).for_each(|j| factor.push(self, j));
+        (0..x.len()).filter(|&j| x[j] != 0.0 || !self.has_kink(j)).for_each(|j| factor.push(self, j));
         let mut signs: Vec<f64> = x.iter().map(|entry| entry.signum()).collect();
-        let mut is_open = vec![true; x.len()];
-        for solves in 1..=10 * x.len() {
+        let mut may_join = vec![true; x.len()];
+        let most_solves = MOST_SOLVES_PER_ENTRY * x.len();
+        for solves in 1..=most_solves {
             let mut target: Vec<f64> =
                 factor.members.iter().map(|&j| self.right[j] - signs[j] * self.thresholds[j]).collect();
             factor.solve(&mut target);
             // Go towards the target until the first entry reaches zero.
-            let crossings = factor
-                .members
-                .iter()
-                .zip(&target)
-                .enumerate()
-                .filter(|&(_, (&j, &end))| has_kink(j) && signs[j] * end <= 0.0);
-            let first = crossings
-                .map(|(k, (&j, end))| (k, if x[j] == 0.0 { 0.0 } else { x[j] / (x[j] - end) }))
-                .min_by(|a, b| a.1.total_cmp(&b.1));
-            factor
-                .members
-                .iter()
-                .zip(&target)
-                .for_each(|(&j, end)| x[j] += first.map_or(1.0, |(_, share)| share) * (end - x[j]));
-            if let Some((position, share)) = first {
+            let crossing = self.first_crossing(&factor.members, x, &target, &signs);
+            let share = crossing.map_or(1.0, |crossing| crossing.share);
+            factor.members.iter().zip(&target).for_each(|(&j, end)| x[j] += share * (end - x[j]));
+            if let Some(Crossing { position, .. }) = crossing {
                 let j = factor.members[position];
+                x[j] = 0.0;
                 // An entry that leaves as soon as it came was let in by rounding.
-                (x[j], is_open[j]) = (0.0, share > 0.0);
+                may_join[j] = share > 0.0;
                 factor.remove(position);
                 continue;
             }
-            let outside = (0..x.len()).filter(|&j| is_open[j] && x[j] == 0.0 && has_kink(j)).map(|j| {
-                let descent =
-                    self.right[j] - factor.members.iter().map(|&i| self.entry(i, j) * x[i]).sum::<f64>();
-                let excess = if self.nonnegative { descent } else { descent.abs() } - self.thresholds[j];
-                (j, descent.signum(), excess / self.entry(j, j).sqrt())
-            });
-            match outside.filter(|(.., gain)| *gain > 1e-7).max_by(|a, b| a.2.total_cmp(&b.2)) {
-                Some((j, sign, _)) => {
-                    signs[j] = sign;
-                    factor.push(self, j);
-                }
-                None => return solves,
-            }
+            let Some(violation) = self.worst_violation(&factor.members, x, &may_join) else { return solves };
+            signs[violation.entry] = violation.sign;
+            factor.push(self, violation.entry);
         }
-        10 * x.len()
+        most_solves
+    }
+
+    /// The member that first reaches its kink on the way from `x` to `target`.
+    fn first_crossing(
+        &self,
+        members: &[usize],
+        x: &[f64],
+        target: &[f64],
+        signs: &[f64],
+    ) -> Option<Crossing> {
+        let crossing = |(position, (&j, &end)): (usize, (&usize, &f64))| {
+            (self.has_kink(j) && signs[j] * end <= 0.0).then(|| {
+                let share = if x[j] == 0.0 { 0.0 } else { x[j] / (x[j] - end) };
+                Crossing { position, share }
+            })
+        };
+        members.iter().zip(target).enumerate().filter_map(crossing).min_by(|a, b| a.share.total_cmp(&b.share))
+    }
+
+    /// The entry at zero whose gradient exceeds its threshold most. `None` at the minimiser.
+    fn worst_violation(&self, members: &[usize], x: &[f64], may_join: &[bool]) -> Option<Violation> {
+        let violation = |j: usize| {
+            let descent = self.right[j] - members.iter().map(|&i| self.entry(i, j) * x[i]).sum::<f64>();
+            let excess = if self.nonnegative { descent } else { descent.abs() } - self.thresholds[j];
+            Violation { entry: j, sign: descent.signum(), size: excess / self.entry(j, j).sqrt() }
+        };
+        (0..x.len())
+            .filter(|&j| may_join[j] && x[j] == 0.0 && self.has_kink(j))
+            .map(violation)
+            .filter(|violation| violation.size > LEAST_VIOLATION)
+            .max_by(|a, b| a.size.total_cmp(&b.size))
     }
 }
 
@@ -128,7 +169,8 @@ mod tests {
         for trial in 0..60 {
             let columns: Vec<Vec<f64>> =
                 (0..25).map(|_| random.normals(15).iter().map(|entry| entry + 2.0).collect()).collect();
-            let (data, nonnegative) = (random.normals(15), trial % 2 == 0);
+            let data = random.normals(15);
+            let nonnegative = trial % 2 == 0;
             let gram: Vec<Vec<f64>> =
                 (0..25).map(|i| (0..=i).map(|j| vector::dot(&columns[i], &columns[j])).collect()).collect();
             let right: Vec<f64> = columns.iter().map(|column| vector::dot(column, &data)).collect();

@@ -1,4 +1,6 @@
 //! Solves with a positive definite banded matrix, for many right-hand sides side by side.
+//!
+//! A = L D Lᵀ is factorized once within the band. A solve is a forward and a backward substitution.
 
 use faer::{MatMut, MatRef};
 use pulp::{Arch, Simd, WithSimd};
@@ -41,12 +43,14 @@ impl BandedInverse {
 
     /// out ← rows × A⁻¹, on all cores if that pays.
     pub fn solve_rows_in_parallel(&self, out: MatMut<'_, f64>, rows: MatRef<'_, f64>) {
+        /// Fewer entries are not worth a second thread.
         const LEAST_SHARED_ENTRIES: usize = 1 << 17;
         let half = (rows.nrows() / 2).next_multiple_of(STRIP);
         if rows.nrows() * rows.ncols() < LEAST_SHARED_ENTRIES || half >= rows.nrows() {
             return self.solve_rows(out, rows);
         }
-        let ((out_top, out_bottom), (top, bottom)) = (out.split_at_row_mut(half), rows.split_at_row(half));
+        let (out_top, out_bottom) = out.split_at_row_mut(half);
+        let (top, bottom) = rows.split_at_row(half);
         rayon::join(
             || self.solve_rows_in_parallel(out_top, top),
             || self.solve_rows_in_parallel(out_bottom, bottom),
@@ -85,7 +89,8 @@ impl WithSimd for Sweeps<'_> {
             strip[i] = sums;
         }
         for i in (0..strip.len()).rev() {
-            let (mut sums, pivot) = (strip[i], factor[(i, i)]);
+            let mut sums = strip[i];
+            let pivot = factor[(i, i)];
             for sum in &mut sums {
                 *sum *= pivot;
             }

@@ -28,18 +28,19 @@ pub fn multiply_into(out: MatMut<'_, f64>, a: MatRef<'_, f64>, b: MatRef<'_, f64
 
 /// out ← a b, on all cores if that pays.
 pub fn multiply_in_parallel(out: MatMut<'_, f64>, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
+    /// Fewer multiply-adds are not worth a second thread.
     const LEAST_SHARED_WORK: usize = 1 << 20;
     fn split(out: MatMut<'_, f64>, a: MatRef<'_, f64>, b: MatRef<'_, f64>, parts: usize) {
         let (rows, columns) = out.shape();
         if parts < 2 || rows * columns * a.ncols() < LEAST_SHARED_WORK {
             multiply_into(out, a, b);
         } else if rows > columns {
-            let ((top, bottom), (a_top, a_bottom)) =
-                (out.split_at_row_mut(rows / 2), a.split_at_row(rows / 2));
+            let (top, bottom) = out.split_at_row_mut(rows / 2);
+            let (a_top, a_bottom) = a.split_at_row(rows / 2);
             rayon::join(|| split(top, a_top, b, parts / 2), || split(bottom, a_bottom, b, parts / 2));
         } else {
-            let ((left, right), (b_left, b_right)) =
-                (out.split_at_col_mut(columns / 2), b.split_at_col(columns / 2));
+            let (left, right) = out.split_at_col_mut(columns / 2);
+            let (b_left, b_right) = b.split_at_col(columns / 2);
             rayon::join(|| split(left, a, b_left, parts / 2), || split(right, a, b_right, parts / 2));
         }
     }

@@ -1,4 +1,9 @@
 //! Gauss–Legendre quadrature.
+//!
+//! On [−1, 1] the nodes are the roots x of the Legendre polynomial Pₙ, and the weights are 2/((1 − x²) Pₙ′(x)²).
+
+/// Newton's method converges quadratically, so these steps take a node's first guess to full precision.
+const NEWTON_STEPS: usize = 6;
 
 /// Nodes and weights on [0, 1], exact up to degree 2 × count − 1.
 pub struct GaussRule(Vec<(f64, f64)>);
@@ -10,7 +15,7 @@ impl GaussRule {
             let mut x = -(std::f64::consts::PI * (k as f64 + 0.75) / (n + 0.5)).cos();
             let mut slope = 1.0;
             // Newton's method on the Legendre polynomial, from a guess that is right to O(1/n²).
-            for _ in 0..6 {
+            for _ in 0..NEWTON_STEPS {
                 let (below, value) = (1..count).fold((1.0, x), |(below, value), j| {
                     let j = j as f64;
                     (value, ((2.0 * j + 1.0) * x * value - j * below) / (j + 1.0))

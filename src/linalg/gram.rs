@@ -12,13 +12,18 @@ const CACHED_ENTRIES: usize = 200_000;
 const BLOCK: usize = 512;
 /// The blocks are shared out in fixed parts, so that the sums do not depend on the number of threads.
 const PARTS: usize = 8;
+/// Products with fewer vectors than this are always made pair by pair.
+const FEWEST_FOR_BLOCKS: usize = 3;
 
 impl SparseVector {
     /// The product of each vector with each of the first `count`.
     pub fn gram(vectors: &[&Self], count: usize) -> Mat<f64> {
         let entries: usize = vectors.iter().map(|vector| vector.values().len()).sum();
-        let lower =
-            if entries < CACHED_ENTRIES || count < 3 { by_pairs(vectors, count) } else { by_blocks(vectors) };
+        let lower = if entries < CACHED_ENTRIES || count < FEWEST_FOR_BLOCKS {
+            by_pairs(vectors, count)
+        } else {
+            by_blocks(vectors)
+        };
         Mat::from_fn(vectors.len(), count, |i, j| lower[(i.max(j), i.min(j))])
     }
 }
@@ -46,7 +51,8 @@ fn by_blocks(vectors: &[&SparseVector]) -> Mat<f64> {
 fn of_rows(vectors: &[&SparseVector], rows: std::ops::Range<usize>) -> Mat<f64> {
     let mut sums = Mat::zeros(vectors.len(), vectors.len());
     let mut cursors: Vec<_> = vectors.iter().map(|vector| vector.runs().peekable()).collect();
-    let (mut block, mut present) = (Vec::new(), Vec::new());
+    let mut block = Vec::new();
+    let mut present = Vec::new();
     for first in rows.clone().step_by(BLOCK) {
         let end = rows.end.min(first + BLOCK);
         block.clear();
@@ -71,7 +77,8 @@ fn of_rows(vectors: &[&SparseVector], rows: std::ops::Range<usize>) -> Mat<f64> 
         }
         let columns = dense::view(&block, end - first, present.len());
         let mut products = Mat::zeros(present.len(), present.len());
-        let (lower, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+        let lower = BlockStructure::TriangularLower;
+        let whole = BlockStructure::Rectangular;
         triangular::matmul(
             products.as_mut(),
             lower,
@@ -99,7 +106,8 @@ mod tests {
     fn blocks_give_what_pairs_do() {
         let mut random = Random::new(0);
         let mut vector = |gaps: usize| {
-            let (mut vector, mut start) = (SparseVector::default(), random.below(3_000));
+            let mut vector = SparseVector::default();
+            let mut start = random.below(3_000);
             while start < 9_000 {
                 let length = 1 + random.below(1_200);
                 vector.push(start, &random.normals(length));

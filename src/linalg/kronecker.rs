@@ -107,8 +107,10 @@ impl KroneckerSum {
 
     /// The tensor that the sum gives when each factor is replaced by a vector.
     fn outer_sum(&self, vector_of: impl Fn(&Banded) -> Vec<f64>) -> Vec<f64> {
-        let ([n0, n1, n2], rank) = (self.shape, self.ranks()[1]);
-        let (mut planes, mut lasts) = (Vec::with_capacity(n0 * n1 * rank), Vec::new());
+        let [n0, n1, n2] = self.shape;
+        let rank = self.ranks()[1];
+        let mut planes = Vec::with_capacity(n0 * n1 * rank);
+        let mut lasts = Vec::new();
         for train in &self.trains {
             let firsts: Vec<f64> = train.first.iter().flat_map(&vector_of).collect();
             for (middles, last) in train.middle.chunks(train.first.len().max(1)).zip(&train.last) {
@@ -119,7 +121,8 @@ impl KroneckerSum {
                 lasts.extend(vector_of(last));
             }
         }
-        let (mut total, rank) = (vec![0.0; n0 * n1 * n2], lasts.len() / n2.max(1));
+        let mut total = vec![0.0; n0 * n1 * n2];
+        let rank = lasts.len() / n2.max(1);
         dense::multiply_in_parallel(
             view_mut(&mut total, n0 * n1, n2),
             view(&planes, n0 * n1, rank),

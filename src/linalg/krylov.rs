@@ -1,7 +1,16 @@
 //! Preconditioned Krylov loops that allocate nothing once their workspace has grown.
+//!
+//! Conjugate gradients (Hestenes and Stiefel, 1952) and BiCGStab (van der Vorst, 1992) solve A x = b with a
+//! preconditioner P ≈ A. The Lanczos iteration bounds the spectrum of P⁻¹A. All three are in Saad, "Iterative Methods
+//! for Sparse Linear Systems", 2003.
 
 use super::vector::{add_scaled, copy, dot, scale, update};
 use super::{NumericalError, dense};
+
+/// BiCGStab starts again when the squared cosine between its shadow and its residual falls below this.
+const LEAST_SQUARED_COSINE: f64 = 1e-20;
+/// Lanczos has found an invariant subspace when its next vector is this short beside the last diagonal entry.
+const LANCZOS_BREAKDOWN: f64 = 1e-13;
 
 /// A square matrix and an approximation of its inverse.
 pub trait Preconditioned {
@@ -47,11 +56,11 @@ pub fn conjugate_gradients(
         system.precondition(residual, x);
         return Ok(0);
     }
-    let [smoothed, direction, image] = workspace.vectors(x.len());
+    let [preconditioned, direction, image] = workspace.vectors(x.len());
     x.fill(0.0);
-    system.precondition(residual, smoothed);
-    copy(direction, smoothed);
-    let mut energy = dot(residual, smoothed);
+    system.precondition(residual, preconditioned);
+    copy(direction, preconditioned);
+    let mut energy = dot(residual, preconditioned);
     let goal = energy * (params.tolerance / gain.unwrap_or(1.0)).powi(2);
     for step in 0..=params.most_steps {
         if !energy.is_finite() {
@@ -59,7 +68,7 @@ pub fn conjugate_gradients(
         }
         if energy <= goal.max(f64::MIN_POSITIVE) {
             if gain.is_some() {
-                add_scaled(x, 1.0, smoothed);
+                add_scaled(x, 1.0, preconditioned);
             }
             return Ok(step);
         }
@@ -67,10 +76,12 @@ pub fn conjugate_gradients(
         let length = energy / dot(direction, image);
         add_scaled(x, length, direction);
         add_scaled(residual, -length, image);
-        system.precondition(residual, smoothed);
-        let previous = std::mem::replace(&mut energy, dot(residual, smoothed));
-        let turn = energy / previous;
-        update(direction, smoothed, move |direction, smoothed| smoothed + turn * direction);
+        system.precondition(residual, preconditioned);
+        let previous = std::mem::replace(&mut energy, dot(residual, preconditioned));
+        let momentum = energy / previous;
+        update(direction, preconditioned, move |direction, preconditioned| {
+            preconditioned + momentum * direction
+        });
     }
     Err(NumericalError::NoConvergence("conjugate gradients"))
 }
@@ -97,7 +108,7 @@ pub fn bicgstab(
             return Ok(2 * step);
         }
         // Start, or start again when the shadow has turned nearly orthogonal to the residual.
-        if step == 0 || overlap * overlap < 1e-20 * squared * dot(shadow, shadow) {
+        if step == 0 || overlap * overlap < LEAST_SQUARED_COSINE * squared * dot(shadow, shadow) {
             shadow.copy_from_slice(residual);
             direction.copy_from_slice(residual);
             overlap = squared;
@@ -116,9 +127,9 @@ pub fn bicgstab(
         add_scaled(x, smoothing, residual);
         add_scaled(residual, -smoothing, second_image);
         let previous = std::mem::replace(&mut overlap, dot(shadow, residual));
-        let turn = overlap / previous * length / smoothing;
+        let momentum = overlap / previous * length / smoothing;
         add_scaled(direction, -smoothing, image);
-        update(direction, residual, move |direction, residual| residual + turn * direction);
+        update(direction, residual, move |direction, residual| residual + momentum * direction);
     }
     Err(NumericalError::NoConvergence("BiCGStab"))
 }
@@ -131,21 +142,23 @@ pub fn spectral_bounds(
     steps: usize,
 ) -> Result<[f64; 2], NumericalError> {
     let size = current.len();
-    let [mut previous, mut smoothed, mut image] = [(); 3].map(|()| vec![0.0; size]);
-    let (mut diagonal, mut beside): (Vec<f64>, Vec<f64>) = (Vec::new(), Vec::new());
+    let [mut previous, mut preconditioned, mut image] = [(); 3].map(|()| vec![0.0; size]);
+    let mut diagonal: Vec<f64> = Vec::new();
+    let mut off_diagonal: Vec<f64> = Vec::new();
     loop {
-        system.precondition(&current, &mut smoothed);
-        let norm = dot(&current, &smoothed).max(0.0).sqrt();
-        beside.push(norm);
-        if diagonal.len() == steps.min(size) || diagonal.last().is_some_and(|last| norm <= 1e-13 * last.abs())
+        system.precondition(&current, &mut preconditioned);
+        let norm = dot(&current, &preconditioned).max(0.0).sqrt();
+        off_diagonal.push(norm);
+        if diagonal.len() == steps.min(size)
+            || diagonal.last().is_some_and(|last| norm <= LANCZOS_BREAKDOWN * last.abs())
         {
             break;
         }
         scale(&mut current, 1.0 / norm);
-        scale(&mut smoothed, 1.0 / norm);
-        system.multiply(&smoothed, &mut image);
+        scale(&mut preconditioned, 1.0 / norm);
+        system.multiply(&preconditioned, &mut image);
         add_scaled(&mut image, -norm, &previous);
-        let rayleigh = dot(&smoothed, &image);
+        let rayleigh = dot(&preconditioned, &image);
         add_scaled(&mut image, -rayleigh, &current);
         diagonal.push(rayleigh);
         (previous, current, image) = (current, image, previous);
@@ -153,10 +166,10 @@ pub fn spectral_bounds(
     let order = diagonal.len();
     let entry = |row: usize, column: usize| match row.abs_diff(column) {
         0 => diagonal[row],
-        1 => beside[row.max(column)],
+        1 => off_diagonal[row.max(column)],
         _ => 0.0,
     };
     let (values, vectors) = dense::symmetric_eigen(faer::Mat::from_fn(order, order, entry).as_ref())?;
-    let residual = |k: usize| (beside[order] * vectors[(order - 1, k)]).abs();
+    let residual = |k: usize| (off_diagonal[order] * vectors[(order - 1, k)]).abs();
     Ok([values[0] - residual(0), values[order - 1] + residual(order - 1)])
 }

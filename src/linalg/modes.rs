@@ -85,13 +85,15 @@ impl ModeProduct {
 
     /// x ← A x or Aᵀ x. `scratch` is working space that calls may share.
     pub fn apply(&self, x: &mut [f64], transpose: Transpose, scratch: &mut Vec<f64>) {
+        /// Fewer multiply-adds are not worth a second thread.
         const LEAST_SHARED_WORK: usize = 1 << 20;
         let [n0, n1, n2] = self.0.each_ref().map(Factor::size);
         if x.is_empty() {
             return;
         }
         scratch.resize(scratch.len().max(x.len()), 0.0);
-        let (scratch, area) = (&mut scratch[..x.len()], n0 * n1);
+        let scratch = &mut scratch[..x.len()];
+        let area = n0 * n1;
         let within_plane = |(plane, result): (&mut [f64], &mut [f64])| {
             self.0[0].to_columns(view_mut(result, n0, n1), view(plane, n0, n1), transpose, n2 == 1);
             plane.copy_from_slice(result);
@@ -130,7 +132,8 @@ mod tests {
                 matrix
             });
             let x = random.normals(shape.iter().product());
-            let (mut y, scratch) = (x.clone(), &mut Vec::new());
+            let mut y = x.clone();
+            let scratch = &mut Vec::new();
             ModeProduct::new(matrices.each_ref().map(Banded::to_dense)).apply(&mut y, Transpose::No, scratch);
             ModeProduct::inverse_of(&matrices).unwrap().apply(&mut y, Transpose::No, scratch);
             assert!(vector::distance(&x, &y) < 1e-13 * vector::norm(&x), "{shape:?}");

@@ -1,4 +1,4 @@
-//! Disjoint sets of the numbers below some count.
+//! Disjoint sets of the numbers below some count: union–find with path halving.
 
 pub struct Partition(Vec<u32>);
 

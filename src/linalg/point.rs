@@ -65,8 +65,10 @@ pub fn bounds(points: impl IntoIterator<Item = Point>) -> [Point; 2] {
 
 /// A number to four digits, for a message.
 pub fn rounded(value: f64) -> String {
+    /// Magnitudes that are written without an exponent.
+    const PLAIN: std::ops::Range<f64> = 1e-4..1e7;
     let short: f64 = format!("{value:.3e}").parse().unwrap_or(value);
-    if short == 0.0 || (1e-4..1e7).contains(&short.abs()) {
+    if short == 0.0 || PLAIN.contains(&short.abs()) {
         format!("{}", short + 0.0)
     } else {
         format!("{short:e}")
@@ -75,7 +77,9 @@ pub fn rounded(value: f64) -> String {
 
 /// "(x, y)" or "(x, y, z)", for a message.
 pub fn written(point: Point, dimension: usize) -> String {
-    let negligible = 1e-12 * length(point);
+    /// A coordinate below this share of the point's length is rounding, and is written as 0.
+    const ROUNDING: f64 = 1e-12;
+    let negligible = ROUNDING * length(point);
     let entries = point[..dimension].iter().map(|&x| rounded(if x.abs() < negligible { 0.0 } else { x }));
     format!("({})", entries.collect::<Vec<_>>().join(", "))
 }

@@ -41,6 +41,7 @@ impl SparseVector {
 
     /// Leaves out the zeros of a dense vector, unless they are too few in a row to be worth a new run.
     pub fn without_zeros(dense: &[f64]) -> Self {
+        /// Entries are kept or left out in pieces of this length.
         const PIECE: usize = 16;
         let mut vector = Self::default();
         for (k, piece) in
@@ -135,7 +136,9 @@ impl Factorization {
     /// A symmetric matrix that is not positive definite gets an LU factorization too.
     pub fn new(columns: Vec<Vec<(usize, f64)>>, symmetric: bool) -> Result<Self, NumericalError> {
         let size = columns.len();
-        let (mut starts, mut rows, mut values) = (vec![0], Vec::new(), Vec::new());
+        let mut starts = vec![0];
+        let mut rows = Vec::new();
+        let mut values = Vec::new();
         for mut column in columns {
             column.sort_by_key(|(row, _)| *row);
             for same_row in column.chunk_by(|a, b| a.0 == b.0) {

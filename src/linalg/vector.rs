@@ -26,8 +26,10 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) -> f64 {
-            let ((a, a_tail), (b, b_tail)) = (S::as_simd_f64s(self.0), S::as_simd_f64s(self.1));
-            let ((a_fours, a_rest), (b_fours, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+            let (a, a_tail) = S::as_simd_f64s(self.0);
+            let (b, b_tail) = S::as_simd_f64s(self.1);
+            let (a_fours, a_rest) = a.as_chunks::<4>();
+            let (b_fours, b_rest) = b.as_chunks::<4>();
             // Four sums hide the latency of the multiply-add.
             let mut sums = [simd.splat_f64s(0.0); 4];
             for (a, b) in a_fours.iter().zip(b_fours) {

@@ -4,16 +4,21 @@ use faer::{Mat, MatRef};
 use rayon::prelude::*;
 
 use super::products::aligned_zeros;
-use super::{Form, LEAST_SHARED_WORK, Real, Stencil};
+use super::{Form, LEAST_SCALE, LEAST_SHARED_WORK, Real, Stencil};
 use crate::linalg::dense::{self, Svd};
 use crate::linalg::{KroneckerSum, indices, vector, whole};
 
 /// A filled stencil larger than this stays layered, whatever that costs in arithmetic.
 const MOST_FILLED_BYTES: usize = 8 << 30;
+/// Shared last factors are looked for if there are at most this many terms for each diagonal of the last direction.
+const MOST_TERMS_PER_DIAGONAL: usize = 3;
+/// Mixing the layers is shared between threads from this many multiply-adds on.
+const LEAST_SHARED_MIXING: usize = 4 * LEAST_SHARED_WORK;
 
 impl<T: Real> Stencil<T> {
     pub fn new(sum: &KroneckerSum, is_symmetric: bool) -> Self {
-        let (shape, reach) = (sum.shape(), sum.reach());
+        let shape = sum.shape();
+        let reach = sum.reach();
         let widths = reach.map(|reach| 2 * reach + 1);
         let margin = (reach[1] * shape[0] + reach[0]).next_multiple_of(T::PER_CACHE_LINE);
         let stride = (shape[0] * shape[1]).next_multiple_of(T::PER_CACHE_LINE) + margin;
@@ -37,8 +42,9 @@ impl<T: Real> Stencil<T> {
         let last = Mat::from_fn(shape[2] * widths[2], lasts.len(), |row, b| lasts[b].diagonals()[row]);
         let stored = (reach[2] as isize - lowest + 1) as usize;
         let too_large = size_of::<T>() * stencil.block_length() * stored * shape[2] > MOST_FILLED_BYTES;
-        let may_stay_layered =
-            shape[2] > 1 && !lasts.is_empty() && (lasts.len() <= 3 * widths[2] || too_large);
+        let may_stay_layered = shape[2] > 1
+            && !lasts.is_empty()
+            && (lasts.len() <= MOST_TERMS_PER_DIAGONAL * widths[2] || too_large);
         let layered = may_stay_layered.then(|| shared_factors(&last, T::NEGLIGIBLE)).flatten();
         let weights = match layered.filter(|(factors, _)| factors.ncols() < widths[2] || too_large) {
             Some((factors, weights)) => {
@@ -56,8 +62,11 @@ impl<T: Real> Stencil<T> {
 
     /// The P_b = Σ_a middle_ab ⊗ first_a of every train, laid out as blocks.
     fn layers(&self, sum: &KroneckerSum) -> Vec<f64> {
-        let ([n0, n1, _], width) = (self.shape, 2 * self.reach[0] + 1);
-        let (length, stride, diagonals) = (self.block_length(), self.stride, self.shifts.len());
+        let [n0, n1, _] = self.shape;
+        let width = 2 * self.reach[0] + 1;
+        let length = self.block_length();
+        let stride = self.stride;
+        let diagonals = self.shifts.len();
         let terms: Vec<_> =
             sum.trains().iter().flat_map(|train| (0..train.last.len()).map(move |b| (train, b))).collect();
         let mut layers = vec![0.0; terms.len() * length];
@@ -79,18 +88,20 @@ impl<T: Real> Stencil<T> {
 
     /// Sets the blocks to the combinations of the layers that the columns of `weights` give.
     fn mix(&mut self, layers: MatRef<'_, f64>, weights: &Mat<f64>) {
-        // The product is made in tiles that stay in the cache until they are stored in the stencil's precision.
+        /// The rows and columns of a tile of the product, which stays in the cache until it is stored.
         const TILE: [usize; 2] = [1_024, 48];
-        let (length, count) = (self.block_length(), weights.ncols());
+        let length = self.block_length();
+        let count = weights.ncols();
         if T::IS_NARROW {
             let bound = |b: usize| layers.col(b).norm_max() * weights.row(b).norm_max();
-            self.unit = (0..layers.ncols()).map(bound).sum::<f64>().max(1e-300);
+            self.unit = (0..layers.ncols()).map(bound).sum::<f64>().max(LEAST_SCALE);
         }
         (self.blocks, self.start) = aligned_zeros(self.margin, count * length);
-        let is_shared = length * count * layers.ncols() >= 4 * LEAST_SHARED_WORK;
+        let is_shared = length * count * layers.ncols() >= LEAST_SHARED_MIXING;
         let columns =
             if is_shared { count.div_ceil(rayon::current_num_threads()) } else { count }.clamp(1, TILE[1]);
-        let (blocks, inwards) = (&mut self.blocks[self.start..][..count * length], 1.0 / self.unit);
+        let blocks = &mut self.blocks[self.start..][..count * length];
+        let inwards = 1.0 / self.unit;
         blocks.par_chunks_mut(columns * length).enumerate().for_each(|(part, blocks)| {
             let weights = weights.subcols(part * columns, blocks.len() / length);
             let mut room = vec![0.0; TILE[0] * weights.ncols()];

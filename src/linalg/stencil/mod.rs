@@ -17,6 +17,8 @@ use products::Real;
 
 /// Below this many multiply-adds, waking another thread costs more than it saves.
 const LEAST_SHARED_WORK: usize = 400_000;
+/// The least size by which values are divided before they are narrowed, so that zeros stay finite.
+const LEAST_SCALE: f64 = 1e-300;
 
 /// Its entries and its arithmetic are of type `T`. The vectors that it is given are always in double precision.
 pub struct Stencil<T = f64> {
@@ -117,8 +119,9 @@ impl<T: Real> Stencil<T> {
         let is_shared = self.cost() >= LEAST_SHARED_WORK && vectors == 1;
         // Long runs of planes, so that a symmetric block is still cached when its transpose is needed.
         let share = self.shape[2].div_ceil(rayon::current_num_threads());
-        let size = if T::IS_NARROW { vector::largest_magnitude(x).max(1e-300) } else { 1.0 };
-        let (inwards, outwards) = (1.0 / size, size * self.unit);
+        let size = if T::IS_NARROW { vector::largest_magnitude(x).max(LEAST_SCALE) } else { 1.0 };
+        let inwards = 1.0 / size;
+        let outwards = size * self.unit;
         let pad = |(padded, plane): (&mut [T], &[f64])| {
             vector::update_here(&mut padded[..area], plane, move |_, entry| T::narrowed(inwards * entry));
             padded[area..].fill(T::default());
@@ -151,8 +154,10 @@ impl<T: Real> Stencil<T> {
         out: &mut [f64],
         transpose: Transpose,
     ) {
-        let (area, length) = (self.shape[0] * self.shape[1], self.stride - self.margin);
-        let (planes, mut layers) = (out.len() / area / vectors, Vec::new());
+        let area = self.shape[0] * self.shape[1];
+        let length = self.stride - self.margin;
+        let planes = out.len() / area / vectors;
+        let mut layers = Vec::new();
         let (mut room, start) = products::aligned_zeros::<T>(0, 4 * length);
         let plane =
             |column: usize, which: usize| self.margin + (which * self.shape[2] + column) * self.stride;

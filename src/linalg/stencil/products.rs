@@ -4,10 +4,20 @@ use std::ops::{Add, Mul};
 
 use pulp::{Arch, Simd, WithSimd};
 
+/// Bytes in a cache line.
+const CACHE_LINE: usize = 64;
+/// Smaller values become zero in single precision, so that no product of two is subnormal, which is slow on many
+/// processors.
+const LEAST_SINGLE: f64 = 1e-18;
+/// The pairs in one pass over a sum: few enough streams for the prefetcher, and few stores.
+const PAIRS_PER_PASS: usize = 5;
+/// The pairs in one pass over four sums.
+const PAIRS_PER_FOURFOLD_PASS: usize = 7;
+
 /// A floating-point type that a stencil can be stored and applied in.
 pub trait Real: Copy + Default + Send + Sync + Add<Output = Self> + Mul<Output = Self> {
     type Lanes<S: Simd>: Copy;
-    const PER_CACHE_LINE: usize = 64 / size_of::<Self>();
+    const PER_CACHE_LINE: usize = CACHE_LINE / size_of::<Self>();
     /// Parts of a matrix below this share of it are lost to rounding anyway.
     const NEGLIGIBLE: f64;
     /// Whether values must be scaled to about 1 to stay within the type's range.
@@ -57,10 +67,9 @@ impl Real for f32 {
     const NEGLIGIBLE: f64 = 1e-9;
     const IS_NARROW: bool = true;
 
-    /// Tiny values become zero, so that no product of two is subnormal, which is slow on many processors.
     #[inline(always)]
     fn narrowed(value: f64) -> Self {
-        if value.abs() < 1e-18 { 0.0 } else { value as f32 }
+        if value.abs() < LEAST_SINGLE { 0.0 } else { value as f32 }
     }
 
     #[inline(always)]
@@ -88,7 +97,7 @@ impl Real for f32 {
 /// A vector load that straddles two lines costs double.
 pub fn aligned_zeros<T: Real>(margin: usize, length: usize) -> (Vec<T>, usize) {
     let zeros = vec![T::default(); margin + T::PER_CACHE_LINE + length];
-    let start = margin + zeros[margin..].as_ptr().align_offset(64).min(T::PER_CACHE_LINE);
+    let start = margin + zeros[margin..].as_ptr().align_offset(CACHE_LINE).min(T::PER_CACHE_LINE);
     (zeros, start)
 }
 
@@ -100,10 +109,9 @@ pub fn add_products<T: Real>(y: &mut [T], pairs: &[(&[T], &[T])]) {
 
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) {
-            // Five pairs a pass: few enough streams for the prefetcher, and few stores.
-            let (fives, rest) = self.1.as_chunks::<5>();
-            for five in fives {
-                pass(simd, self.0, five);
+            let (groups, rest) = self.1.as_chunks::<PAIRS_PER_PASS>();
+            for group in groups {
+                pass(simd, self.0, group);
             }
             for one in rest {
                 pass(simd, self.0, &[*one]);
@@ -143,10 +151,11 @@ pub fn add_products_to_four<T: Real>(y: &mut [T], pairs: &[(&[T], &[T])], stride
         fn with_simd<S: Simd>(self, simd: S) {
             let Self(y, pairs, stride) = self;
             let sums = T::lanes_mut::<S>(y);
-            let (count, step) = (sums.len() / 4, stride * size_of::<T>() / size_of::<T::Lanes<S>>());
+            let count = sums.len() / 4;
+            let step = stride * size_of::<T>() / size_of::<T::Lanes<S>>();
             let none: &[T::Lanes<S>] = &[];
-            for group in pairs.chunks(7) {
-                let mut streams = [(none, none); 7];
+            for group in pairs.chunks(PAIRS_PER_FOURFOLD_PASS) {
+                let mut streams = [(none, none); PAIRS_PER_FOURFOLD_PASS];
                 for (stream, (a, b)) in streams.iter_mut().zip(group) {
                     *stream = (T::lanes::<S>(a), T::lanes::<S>(b));
                 }
