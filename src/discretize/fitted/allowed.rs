@@ -8,7 +8,7 @@ use crate::domain::Region;
 use crate::linalg::point::{self, Point};
 
 impl Space {
-    /// For each free function, whether it does. `centres` are where the functions sit.
+    /// For each free function, whether it may carry a source in `region`. `centres` are where the functions sit.
     pub fn functions_in(&self, region: &Region, centres: &[Point]) -> Vec<bool> {
         let mut allowed = vec![!region.is_on_the_boundary; self.free];
         match &self.immersed {
@@ -33,7 +33,7 @@ impl Space {
         allowed
     }
 
-    /// On the boundary, those are the functions whose heat lies near it.
+    /// The same on a CAD part. A source on the boundary is carried by the functions whose heat lies near it.
     fn immersed_functions_in(&self, immersed: &Immersed, region: &Region) -> Vec<bool> {
         /// In elements. Wherever a face cuts the grid, some substantial function has its centre this near to it.
         const DEPTH: f64 = 0.6;

@@ -1,5 +1,9 @@
 //! Low-rank assembly: each weight function becomes a tensor train on the Gauss grid, so that each
 //! matrix is a sum of Kronecker products of univariate integrals.
+//!
+//! With w(ξ) ≈ Σ_ab w⁰_a(ξ₀) w¹_ab(ξ₁) w²_b(ξ₂), the matrix ∫ w Bᵢ Bⱼ is Σ_ab W²_b ⊗ W¹_ab ⊗ W⁰_a, where each W holds
+//! the univariate integrals of one factor (Mantzaflaris, Jüttler, Khoromskij and Langer, "Low rank tensor methods in
+//! Galerkin-based isogeometric analysis", 2017).
 
 use rayon::prelude::*;
 
@@ -13,6 +17,12 @@ use crate::tt::{Core, CrossParams, Fibres, Train, cross};
 
 /// A weight function that needs more is not smooth; the assembly then reports the error that it reached.
 const MOST_RANK: usize = 48;
+/// The quadrature of a direction is tried along three lines, which cross the other two at these parameters.
+const TRIAL_LINES: [[f64; 2]; 3] = [[0.47, 0.53], [0.11, 0.86], [0.9, 0.17]];
+/// An element gets at most this many more Gauss points than the splines' degree.
+const MOST_EXTRA_POINTS: usize = 10;
+/// The error of an advection weight is measured against at least this share of the diffusion weight.
+const LEAST_ADVECTION_SCALE: f64 = 1e-3;
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum AssemblyError {
@@ -160,19 +170,20 @@ struct Term {
 impl Assembler<'_> {
     /// The fewest Gauss points for each element that integrate the weights times B-spline products to the tolerance.
     fn axis(&self, direction: usize, weights: &[Weight<'_>]) -> Result<Axis, CoefficientError> {
-        let (map, space) = (&self.patch.bases[direction], &self.bases[direction]);
-        let (breakpoints, degree) = (space.breakpoints(), space.degree());
-        let lines = [[0.47, 0.53], [0.11, 0.86], [0.9, 0.17]]
-            .map(|at| [0, 1].map(|k| self.patch.bases[(direction + 1 + k) % 3].at(at[k])));
+        let map = &self.patch.bases[direction];
+        let space = &self.bases[direction];
+        let breakpoints = space.breakpoints();
+        let degree = space.degree();
+        let lines = TRIAL_LINES.map(|at| [0, 1].map(|k| self.patch.bases[(direction + 1 + k) % 3].at(at[k])));
         let fibres = lines.each_ref().map(|[a, b]| self.patch.fibre(direction, 0..map.size(), [a, b]));
         // t²ᵖ on each element is the product of B-splines that is hardest to integrate.
         let moments = |count: usize| -> Result<Vec<Vec<f64>>, CoefficientError> {
-            let (rule, mut moments) =
-                (GaussRule::new(count), vec![vec![0.0; breakpoints.len() - 1]; fibres.len() * weights.len()]);
+            let rule = GaussRule::new(count);
+            let mut moments = vec![vec![0.0; breakpoints.len() - 1]; fibres.len() * weights.len()];
             for (element, ends) in breakpoints.windows(2).enumerate() {
                 for (t, share) in rule.on(0.0, 1.0) {
-                    let (at, share) =
-                        (map.at(ends[0] + t * (ends[1] - ends[0])), share * t.powi(2 * degree as i32));
+                    let at = map.at(ends[0] + t * (ends[1] - ends[0]));
+                    let share = share * t.powi(2 * degree as i32);
                     for (fibre, moments) in fibres.iter().zip(moments.chunks_mut(weights.len())) {
                         let jet = fibre.jet(&at);
                         for (weight, moments) in weights.iter().zip(moments) {
@@ -185,7 +196,7 @@ impl Assembler<'_> {
         };
         let mut count = degree + 1;
         let mut coarse = moments(count)?;
-        while degree > 0 && count < degree + 10 {
+        while degree > 0 && count < degree + MOST_EXTRA_POINTS {
             let fine = moments(count + 1)?;
             if coarse
                 .iter()
@@ -194,19 +205,21 @@ impl Assembler<'_> {
             {
                 break;
             }
-            (coarse, count) = (fine, count + 1);
+            coarse = fine;
+            count += 1;
         }
         Ok(Axis::new(map, space, GaussRule::new(count).composite(&breakpoints)))
     }
 
+    /// Approximates one weight function as a train, and integrates its cores against the B-splines.
     fn term(&self, weight: Weight<'_>, axes: &[Axis; 3], least_scale: f64) -> Result<Term, AssemblyError> {
         let mut axes = axes.each_ref();
-        let pinned;
+        let on_the_side;
         if let Weight::Cooling(side, _) = weight {
             let d = side.direction;
-            pinned =
+            on_the_side =
                 Axis::new(&self.patch.bases[d], &self.bases[d], (vec![f64::from(side.upper)], vec![1.0]));
-            axes[d] = &pinned;
+            axes[d] = &on_the_side;
         }
         let mut tensor = WeightTensor { patch: self.patch, axes, weight, coefficients: self.coefficients };
         let found =
@@ -248,7 +261,8 @@ fn assemble_patch(
     least_decay: f64,
     tolerance: f64,
 ) -> Result<PatchMatrices, AssemblyError> {
-    let (dimension, bases) = (space.dimension(), &space.patches[patch].bases);
+    let dimension = space.dimension();
+    let bases = &space.patches[patch].bases;
     let assembler = Assembler {
         patch: &space.geometry.patches()[patch],
         bases,
@@ -279,15 +293,20 @@ fn assemble_patch(
     let mut further: Vec<_> =
         pairs.map(|(k, l)| (Weight::Diffusion(k, l), (diagonal(k) * diagonal(l)).sqrt())).collect();
     if !equation.is_symmetric() {
-        further.extend((0..dimension).map(|l| (Weight::Advection(l), 1e-3 * diagonal(l))));
+        further.extend((0..dimension).map(|l| (Weight::Advection(l), LEAST_ADVECTION_SCALE * diagonal(l))));
     }
     done.extend(terms(&further)?);
     weights.extend(further);
 
-    let zero = || KroneckerSum::zero(space.patches[patch].shape, bases.each_ref().map(Basis::degree));
-    let mut matrices =
-        PatchMatrices { mass: zero(), along: [zero(), zero(), zero()], rest: zero(), error: 0.0 };
-    for ((weight, _), term) in weights.into_iter().zip(done) {
+    let zero = KroneckerSum::zero(space.patches[patch].shape, bases.each_ref().map(Basis::degree));
+    Ok(collected(zero, weights.into_iter().map(|(weight, _)| weight).zip(done)))
+}
+
+/// Adds each term to the matrix that its weight belongs to.
+fn collected<'a>(zero: KroneckerSum, terms: impl Iterator<Item = (Weight<'a>, Term)>) -> PatchMatrices {
+    let along = std::array::from_fn(|_| zero.clone());
+    let mut matrices = PatchMatrices { mass: zero.clone(), along, rest: zero, error: 0.0 };
+    for (weight, term) in terms {
         matrices.error = matrices.error.max(term.error);
         let sum = match weight {
             Weight::Mass => &mut matrices.mass,
@@ -297,5 +316,5 @@ fn assemble_patch(
         };
         term.trains.into_iter().for_each(|train| sum.push(train));
     }
-    Ok(matrices)
+    matrices
 }

@@ -1,4 +1,4 @@
-//! Coefficients on the held sides.
+//! Coefficients on the Dirichlet sides.
 
 use faer::Mat;
 
@@ -9,10 +9,10 @@ use crate::domain::Basis;
 use crate::linalg::indices;
 use crate::model::{CoefficientError, Equation};
 
-/// The coefficients of y − `ambient` on the held sides, zero elsewhere. Each side interpolates its
+/// The coefficients of y − `ambient` on the Dirichlet sides, zero elsewhere. Each side interpolates its
 /// value at the Greville points, so two sides with one value agree on their common edge.
 ///
-/// An immersed space holds its boundary weakly, and gets the load of the held values instead.
+/// An immersed space imposes the condition weakly, and gets the load of the prescribed values instead.
 pub fn boundary_values(
     space: &Space,
     equation: &Equation,
@@ -30,7 +30,8 @@ pub fn boundary_values(
             space.on_side(*side).for_each(|number| coefficients[number] = constant);
             continue;
         };
-        let ([a, b], greville) = (side.along(), patch.bases.each_ref().map(Basis::greville));
+        let [a, b] = side.along();
+        let greville = patch.bases.each_ref().map(Basis::greville);
         let mut values = Mat::zeros(patch.shape[a], patch.shape[b]);
         for index in indices(&layer(patch.shape, *side)) {
             let position =

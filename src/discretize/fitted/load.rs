@@ -13,6 +13,20 @@ use crate::linalg::{SparseVector, indices, vector};
 /// In widths: how far the quadrature reaches, and the longest edge of one of its cells.
 const REACH: f64 = 5.5;
 const LONGEST_CELL: f64 = 2.0;
+/// The least number of Gauss points in each direction is this less the dimension.
+const POINTS_PLUS_DIMENSION: usize = 7;
+/// In widths: on an edge no longer than this the Gaussian is nearly a line, and fewer Gauss points will do.
+const SHORT_EDGE: f64 = 0.5;
+/// A box that is more than this many of the geometry's own cells long counts as curved.
+const LONGEST_FLAT: f64 = 2.01;
+/// The share of its edges by which a box may bulge beyond the parallelepiped of its middle's tangents.
+const BULGE: f64 = 0.1;
+/// The most quadrature cells along an edge of a box, in 2D and in 3D. Larger boxes share more work along
+/// their rows, and smaller ones follow the ball more closely.
+const MOST_PIECES_2D: f64 = 8.0;
+const MOST_PIECES_3D: f64 = 3.0;
+/// A box that is this thin in a parameter is not split again, which ends the recursion.
+const THINNEST_BOX: f64 = 1e-12;
 
 impl Support {
     /// The load on the free functions, and then its derivatives.
@@ -50,13 +64,20 @@ impl Support {
         space: &Space,
         density: impl Fn(Point) -> [f64; K],
     ) -> Vec<(usize, [f64; K])> {
-        let rules = [0, 7 - space.dimension()].map(|least| GaussRule::new(least.max(space.degree / 2 + 2)));
+        let rules = [0, POINTS_PLUS_DIMENSION - space.dimension()]
+            .map(|least| GaussRule::new(least.max(space.degree / 2 + 2)));
         let mut sums = Sums { space, support: *self, rules, integrals: Vec::new() };
         let near = space.geometry.cells_near(self.centre, REACH * self.width + point::length(self.spine));
         let patches: std::collections::BTreeSet<usize> = near.iter().map(|cell| cell.patch).collect();
         patches.into_iter().for_each(|patch| sums.descend(Cell::whole(patch), &near, &density));
         sums.integrals
     }
+}
+
+/// A quadrature rule in one parameter.
+struct Rule {
+    points: Vec<f64>,
+    weights: Vec<f64>,
 }
 
 struct Sums<'a, const K: usize> {
@@ -74,77 +95,88 @@ impl<const K: usize> Sums<'_, K> {
     fn descend(&mut self, cell: Cell, near: &[Cell], density: &impl Fn(Point) -> [f64; K]) {
         let near: Vec<Cell> = near.iter().copied().filter(|other| other.meets(&cell)).collect();
         let Some(sample) = near.first() else { return };
-        let (dimension, middle) = (self.space.dimension(), cell.middle());
+        let dimension = self.space.dimension();
+        let middle = cell.middle();
         let jet = self.space.geometry.patches()[cell.patch].jet(middle);
         let extent = |d: usize| cell.high[d] - cell.low[d];
         let edges =
             [0, 1, 2].map(|d| if d < dimension { extent(d) * point::length(jet.tangents[d]) } else { 0.0 });
         // The middle's tangents only describe a cell that is as small as the geometry's own.
-        let curved = (0..dimension).find(|&d| extent(d) > 2.01 * (sample.high[d] - sample.low[d]));
+        let curved = (0..dimension).find(|&d| extent(d) > LONGEST_FLAT * (sample.high[d] - sample.low[d]));
         let offset = self.support.offset(jet.position);
         let towards = point::unit(offset).unwrap_or_default();
         let half_depth: f64 = (0..dimension)
-            .map(|d| 0.5 * extent(d) * point::dot(jet.tangents[d], towards).abs() + 0.1 * edges[d])
+            .map(|d| 0.5 * extent(d) * point::dot(jet.tangents[d], towards).abs() + BULGE * edges[d])
             .sum();
         if curved.is_none() && point::length(offset) - half_depth > REACH * self.support.width {
             return;
         }
-        let inner_knots = |d: usize| {
-            let knots = self.space.patches[cell.patch].bases[d].knots();
-            &knots[knots.partition_point(|&knot| knot <= cell.low[d])
-                ..knots.partition_point(|&knot| knot < cell.high[d])]
-        };
-        // Larger boxes share more work along their rows, and smaller ones follow the ball more closely.
-        let most_pieces = if dimension == 2 { 8.0 } else { 3.0 };
+        let most_pieces = self.most_pieces();
         let pieces = |d: usize| {
-            (inner_knots(d).len() as f64 + 1.0).max(edges[d] / (LONGEST_CELL * self.support.width))
+            (self.inner_knots(cell, d).len() as f64 + 1.0).max(edges[d] / (LONGEST_CELL * self.support.width))
         };
         let longest = (0..dimension)
-            .filter(|&d| pieces(d) > most_pieces && extent(d) > 1e-12)
+            .filter(|&d| pieces(d) > most_pieces && extent(d) > THINNEST_BOX)
             .max_by(|&a, &b| edges[a].total_cmp(&edges[b]));
         let Some(d) = curved.or(longest) else {
-            let rule = |d: usize| -> (Vec<f64>, Vec<f64>) {
-                let mut ends = [&[cell.low[d]], inner_knots(d), &[cell.high[d]]].concat();
-                ends.dedup();
-                let in_element = ends.windows(2).flat_map(|ends| {
-                    let widths = (ends[1] - ends[0]) / extent(d) * edges[d] / self.support.width;
-                    let (rule, count) = (
-                        &self.rules[usize::from(widths > 0.5)],
-                        (widths / LONGEST_CELL).ceil().clamp(1.0, most_pieces),
-                    );
-                    let end = move |k: usize| ends[0] + (ends[1] - ends[0]) * k as f64 / count;
-                    (0..count as usize).flat_map(move |k| rule.on(end(k), end(k + 1)))
-                });
-                if d < dimension { in_element.unzip() } else { (vec![0.5], vec![1.0]) }
-            };
-            return self.integrate(cell.patch, [0, 1, 2].map(rule), density);
+            let rules = [0, 1, 2].map(|d| self.rule(cell, d, edges[d]));
+            return self.integrate(cell.patch, rules, density);
         };
-        let (mut lower, mut upper, cut) =
-            (cell, cell, inner_knots(d).get(inner_knots(d).len() / 2).copied().unwrap_or(middle[d]));
-        (lower.high[d], upper.low[d]) = (cut, cut);
+        let knots = self.inner_knots(cell, d);
+        let cut = knots.get(knots.len() / 2).copied().unwrap_or(middle[d]);
+        let (mut lower, mut upper) = (cell, cell);
+        lower.high[d] = cut;
+        upper.low[d] = cut;
         self.descend(lower, &near, density);
         self.descend(upper, &near, density);
     }
 
-    /// `rules` are the points and the weights in each direction.
-    fn integrate(
-        &mut self,
-        patch: usize,
-        rules: [(Vec<f64>, Vec<f64>); 3],
-        density: &impl Fn(Point) -> [f64; K],
-    ) {
-        let mut values = Vec::with_capacity(rules.iter().map(|rule| rule.0.len()).product());
+    fn most_pieces(&self) -> f64 {
+        if self.space.dimension() == 2 { MOST_PIECES_2D } else { MOST_PIECES_3D }
+    }
+
+    /// The space's knots that lie strictly inside a box in direction `d`.
+    fn inner_knots(&self, cell: Cell, d: usize) -> &[f64] {
+        let knots = self.space.patches[cell.patch].bases[d].knots();
+        let start = knots.partition_point(|&knot| knot <= cell.low[d]);
+        let end = knots.partition_point(|&knot| knot < cell.high[d]);
+        &knots[start..end]
+    }
+
+    /// The quadrature of a box in direction `d`, along which it is `edge` long in space.
+    fn rule(&self, cell: Cell, d: usize, edge: f64) -> Rule {
+        if d >= self.space.dimension() {
+            return Rule { points: vec![0.5], weights: vec![1.0] };
+        }
+        let extent = cell.high[d] - cell.low[d];
+        let mut ends = [&[cell.low[d]], self.inner_knots(cell, d), &[cell.high[d]]].concat();
+        ends.dedup();
+        let in_element = ends.windows(2).flat_map(|ends| {
+            let widths = (ends[1] - ends[0]) / extent * edge / self.support.width;
+            let rule = &self.rules[usize::from(widths > SHORT_EDGE)];
+            let count = (widths / LONGEST_CELL).ceil().clamp(1.0, self.most_pieces());
+            let end = move |k: usize| ends[0] + (ends[1] - ends[0]) * k as f64 / count;
+            (0..count as usize).flat_map(move |k| rule.on(end(k), end(k + 1)))
+        });
+        let (points, weights) = in_element.unzip();
+        Rule { points, weights }
+    }
+
+    /// Adds the integrals over one box, which has a rule for each direction.
+    fn integrate(&mut self, patch: usize, rules: [Rule; 3], density: &impl Fn(Point) -> [f64; K]) {
+        let mut values = Vec::with_capacity(rules.iter().map(|rule| rule.points.len()).product());
         self.space.geometry.patches()[patch].for_each_jet(
-            [&rules[0].0, &rules[1].0, &rules[2].0],
+            [&rules[0].points, &rules[1].points, &rules[2].points],
             |[i, j, k], jet| {
-                let weight = rules[0].1[i] * rules[1].1[j] * rules[2].1[k] * jet.determinant().abs();
+                let weight =
+                    rules[0].weights[i] * rules[1].weights[j] * rules[2].weights[k] * jet.determinant().abs();
                 let mut value = density(point::minus(jet.position, self.support.centre));
                 vector::scale(&mut value, weight);
                 values.push(value);
             },
         );
         let patch = &self.space.patches[patch];
-        let tables = [0, 1, 2].map(|d| patch.bases[d].table(&rules[d].0));
+        let tables = [0, 1, 2].map(|d| patch.bases[d].table(&rules[d].points));
         let functions = tables.each_ref().map(|table| functions_of(table));
         let integrals = tables.iter().fold(values, |values, table| contracted(&values, table));
         self.integrals.extend(indices(&functions).map(|index| patch.number(index)).zip(integrals));
@@ -158,7 +190,8 @@ fn functions_of(table: &[BasisValues]) -> std::ops::Range<usize> {
 
 /// Sums the fastest index against the basis values, and makes the functions the slowest index.
 fn contracted<const K: usize>(values: &[[f64; K]], table: &[BasisValues]) -> Vec<[f64; K]> {
-    let (lines, functions) = (values.len() / table.len(), functions_of(table));
+    let lines = values.len() / table.len();
+    let functions = functions_of(table);
     let mut out = vec![[0.0; K]; lines * functions.len()];
     for (line, values) in values.chunks_exact(table.len()).enumerate() {
         for (value, at) in values.iter().zip(table) {

@@ -1,10 +1,19 @@
 //! Chooses the knots of every patch, so that they agree across interfaces.
 
+use std::collections::BTreeMap;
+
 use crate::domain::{Basis, Geometry, Patch};
 use crate::linalg::{Partition, point};
 
 /// Breakpoints of two patches that are this close were one before their files rounded them.
 const SAME_BREAKPOINT: f64 = 2e-5;
+/// A span that needs this little more than a whole number of elements gets that number.
+const COUNT_ROUNDING: f64 = 1e-6;
+/// Elements whose lengths differ by less than this share are equally long.
+const SAME_LENGTH: f64 = 1e-9;
+/// The turn of a line counts only if it has this share of the longest line so far, because on a collapsed side
+/// the tangents are rounding noise.
+const SHORTEST_TURNING_LINE: f64 = 0.1;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Resolution {
@@ -12,6 +21,15 @@ pub enum Resolution {
     Size(Vec<usize>),
     /// No edge of an element is longer than `length`, or turns by more than `angle`.
     Elements { length: f64, angle: f64 },
+}
+
+/// One direction of one patch, as a member of a strand.
+#[derive(Clone, Copy)]
+struct Member {
+    patch: usize,
+    direction: usize,
+    /// Whether it runs against the strand.
+    reversed: bool,
 }
 
 /// Directions that interfaces tie together, and which therefore share their knots.
@@ -25,6 +43,36 @@ struct Strand {
 }
 
 impl Strand {
+    /// Fails only for a `Size` that the geometry's own knots rule out.
+    fn new(
+        patches: &[Patch],
+        group: &[Member],
+        degree: usize,
+        resolution: &Resolution,
+    ) -> Result<Self, String> {
+        let breakpoints = merged_breakpoints(patches, group, degree);
+        let ends: Vec<f64> = breakpoints.iter().map(|(knot, _)| *knot).collect();
+        let mut spans = vec![SpanShape::default(); ends.len() - 1];
+        for member in group {
+            measure_spans(&patches[member.patch], member.direction, member.reversed, &ends, &mut spans);
+        }
+        let mut strand = Self { breakpoints, pieces: vec![1.0; spans.len()], longest_element: 0.0 };
+        match resolution {
+            Resolution::Elements { length, angle } => {
+                let pieces = |span: &SpanShape| {
+                    ((span.length / length).max(span.turn / angle) - COUNT_ROUNDING).ceil().max(1.0)
+                };
+                strand.pieces = spans.iter().map(pieces).collect();
+            }
+            Resolution::Size(sizes) => {
+                let extra = extra_functions(group, sizes, strand.size(degree), degree)?;
+                divide_longest(&mut strand.pieces, &spans, extra);
+            }
+        }
+        strand.longest_element =
+            spans.iter().zip(&strand.pieces).map(|(span, n)| span.length / n).fold(0.0, f64::max);
+        Ok(strand)
+    }
     fn size(&self, degree: usize) -> f64 {
         let repeats: usize =
             self.breakpoints[1..self.pieces.len()].iter().map(|(_, multiplicity)| multiplicity - 1).sum();
@@ -34,7 +82,8 @@ impl Strand {
     fn basis(&self, degree: usize, reversed: bool) -> Basis {
         let mut inner = Vec::new();
         for (span, &pieces) in self.breakpoints.windows(2).zip(&self.pieces) {
-            let ((start, multiplicity), (end, _)) = (span[0], span[1]);
+            let (start, multiplicity) = span[0];
+            let (end, _) = span[1];
             inner.extend(std::iter::repeat_n(start, multiplicity));
             inner.extend((1..pieces as usize).map(|k| start + (end - start) * k as f64 / pieces));
         }
@@ -59,32 +108,8 @@ pub struct Mesh {
 impl Mesh {
     /// Fails only for a `Size` that the geometry's own knots rule out.
     pub fn new(geometry: &Geometry, degree: usize, resolution: &Resolution) -> Result<Self, String> {
-        let (patches, dimension) = (geometry.patches(), geometry.dimension());
-        // Each direction has two nodes, one for each way along it.
-        let node = |patch: usize, direction: usize, reversed: bool| {
-            2 * (3 * patch + direction) + usize::from(reversed)
-        };
-        let mut ties = Partition::new(6 * patches.len());
-        for interface in geometry.interfaces() {
-            let [own, other] = interface.sides;
-            for (direction, (partner, reversed)) in own.along().into_iter().zip(interface.partners) {
-                ties.join(node(own.patch, direction, false), node(other.patch, partner, reversed));
-                ties.join(node(own.patch, direction, true), node(other.patch, partner, !reversed));
-            }
-        }
-        let mut groups: std::collections::BTreeMap<usize, Vec<(usize, usize, bool)>> = Default::default();
-        for (patch, direction) in (0..patches.len()).flat_map(|patch| (0..dimension).map(move |d| (patch, d)))
-        {
-            let leaders = [false, true].map(|reversed| ties.leader(node(patch, direction, reversed)));
-            // A direction that is tied to its own reverse joins twice, and so gets symmetric knots.
-            for reversed in [false, true]
-                .into_iter()
-                .filter(|&way| leaders[usize::from(way)] <= leaders[usize::from(!way)])
-            {
-                groups.entry(leaders[usize::from(reversed)]).or_default().push((patch, direction, reversed));
-            }
-        }
-
+        let patches = geometry.patches();
+        let dimension = geometry.dimension();
         let material = geometry.solid().map(|solid| [solid.measure, solid.boundary_measure]);
         let mut mesh = Self {
             degree,
@@ -92,45 +117,11 @@ impl Mesh {
             strands: Vec::new(),
             members: vec![vec![(0, false); dimension]; patches.len()],
         };
-        for group in groups.values() {
-            let lines =
-                || group.iter().map(|&(patch, direction, reversed)| (&patches[patch], direction, reversed));
-            let breakpoints = merged_breakpoints(lines(), degree);
-            let ends: Vec<f64> = breakpoints.iter().map(|(knot, _)| *knot).collect();
-            let mut spans = vec![SpanShape::default(); ends.len() - 1];
-            lines().for_each(|(patch, direction, reversed)| {
-                measure_spans(patch, direction, reversed, &ends, &mut spans)
-            });
-            let mut strand = Strand { breakpoints, pieces: vec![1.0; spans.len()], longest_element: 0.0 };
-            match resolution {
-                Resolution::Elements { length, angle } => {
-                    let pieces = |span: &SpanShape| {
-                        ((span.length / length).max(span.turn / angle) - 1e-6).ceil().max(1.0)
-                    };
-                    strand.pieces = spans.iter().map(pieces).collect();
-                }
-                Resolution::Size(sizes) => {
-                    let (direction, least) = (group[0].1, strand.size(degree));
-                    let name = ["u", "v", "w"][direction];
-                    if group.iter().any(|member| sizes[member.1] != sizes[direction]) {
-                        return Err(format!(
-                            "a seam ties {name} to another direction, so the two need the same size"
-                        ));
-                    }
-                    if (sizes[direction] as f64) < least {
-                        return Err(format!(
-                            "degree {degree} and the geometry's own knots need at least {least} B-splines in {name}"
-                        ));
-                    }
-                    divide_longest(&mut strand.pieces, &spans, sizes[direction] as f64 - least);
-                }
+        for group in tied_directions(geometry) {
+            for member in &group {
+                mesh.members[member.patch][member.direction] = (mesh.strands.len(), member.reversed);
             }
-            strand.longest_element =
-                spans.iter().zip(&strand.pieces).map(|(span, n)| span.length / n).fold(0.0, f64::max);
-            group.iter().for_each(|&(patch, direction, reversed)| {
-                mesh.members[patch][direction] = (mesh.strands.len(), reversed)
-            });
-            mesh.strands.push(strand);
+            mesh.strands.push(Strand::new(patches, &group, degree, resolution)?);
         }
         Ok(mesh)
     }
@@ -153,7 +144,7 @@ impl Mesh {
 
     /// Coefficients, with those on an interface counted in each patch. On a CAD part, an estimate.
     pub fn coefficients(&self) -> f64 {
-        /// Beside the boundary there are this many more layers of functions, for each one that a cell has.
+        /// The boundary adds this many layers of functions for each of the degree + 1 that meet a cell.
         const LAYERS: f64 = 0.5;
         /// Slits give some of the box's functions several unknowns.
         const MOST_COPIES: f64 = 2.0;
@@ -181,9 +172,12 @@ impl Mesh {
     pub fn factor_entries(&self) -> Option<f64> {
         /// A rough allowance for what the ordering misses of nested dissection. It is not calibrated.
         const FILL: f64 = 1.3;
+        /// The layers that a 2D part counts as.
+        const LAYERS_2D: f64 = 1.5;
         let [cells, faces] = self.material_in_cells()?;
-        let (count, degree) = (self.coefficients(), self.degree as f64);
-        let layers = if self.members[0].len() == 2 { 1.5 } else { 2.0 * cells / faces + degree + 1.0 };
+        let count = self.coefficients();
+        let degree = self.degree as f64;
+        let layers = if self.members[0].len() == 2 { LAYERS_2D } else { 2.0 * cells / faces + degree + 1.0 };
         Some(count * (FILL * degree * degree * layers * (2.0 + count / layers).log2()).min(count / 2.0))
     }
 
@@ -197,14 +191,56 @@ impl Mesh {
     }
 }
 
-/// Every line's breakpoints, each with the multiplicity that leaves no more continuity than a map has there.
-fn merged_breakpoints<'a>(
-    lines: impl Iterator<Item = (&'a Patch, usize, bool)>,
-    degree: usize,
-) -> Vec<(f64, usize)> {
+/// The groups of directions that interfaces tie together. Each becomes a strand.
+fn tied_directions(geometry: &Geometry) -> Vec<Vec<Member>> {
+    let patches = geometry.patches().len();
+    // Each direction has two nodes, one for each way along it.
+    let node =
+        |patch: usize, direction: usize, reversed: bool| 2 * (3 * patch + direction) + usize::from(reversed);
+    let mut ties = Partition::new(6 * patches);
+    for interface in geometry.interfaces() {
+        let [own, other] = interface.sides;
+        for (direction, (partner, reversed)) in own.along().into_iter().zip(interface.partners) {
+            ties.join(node(own.patch, direction, false), node(other.patch, partner, reversed));
+            ties.join(node(own.patch, direction, true), node(other.patch, partner, !reversed));
+        }
+    }
+    let mut groups: BTreeMap<usize, Vec<Member>> = BTreeMap::new();
+    for patch in 0..patches {
+        for direction in 0..geometry.dimension() {
+            let leaders = [false, true].map(|reversed| ties.leader(node(patch, direction, reversed)));
+            // A direction that is tied to its own reverse joins twice, and so gets symmetric knots.
+            for reversed in [false, true] {
+                let leader = leaders[usize::from(reversed)];
+                if leader <= leaders[usize::from(!reversed)] {
+                    groups.entry(leader).or_default().push(Member { patch, direction, reversed });
+                }
+            }
+        }
+    }
+    groups.into_values().collect()
+}
+
+/// How many B-splines `sizes` asks of a group beyond the `least` that the geometry's own knots give it.
+fn extra_functions(group: &[Member], sizes: &[usize], least: f64, degree: usize) -> Result<f64, String> {
+    let direction = group[0].direction;
+    let name = ["u", "v", "w"][direction];
+    if group.iter().any(|member| sizes[member.direction] != sizes[direction]) {
+        return Err(format!("a seam ties {name} to another direction, so the two need the same size"));
+    }
+    if (sizes[direction] as f64) < least {
+        return Err(format!(
+            "degree {degree} and the geometry's own knots need at least {least} B-splines in {name}"
+        ));
+    }
+    Ok(sizes[direction] as f64 - least)
+}
+
+/// Every member's breakpoints, each with the multiplicity that leaves no more continuity than a map has there.
+fn merged_breakpoints(patches: &[Patch], group: &[Member], degree: usize) -> Vec<(f64, usize)> {
     let mut inner = Vec::new();
-    for (patch, direction, reversed) in lines {
-        let basis = &patch.bases[direction];
+    for &Member { patch, direction, reversed } in group {
+        let basis = &patches[patch].bases[direction];
         inner.extend(basis.inner_breakpoints().map(|(knot, multiplicity)| {
             (
                 if reversed { 1.0 - knot } else { knot },
@@ -228,6 +264,7 @@ struct SpanShape {
 }
 
 fn measure_spans(patch: &Patch, direction: usize, reversed: bool, ends: &[f64], spans: &mut [SpanShape]) {
+    /// Where a span's tangents are sampled. The ends lie just inside it, so that they belong to this span.
     const PLACES: [f64; 5] = [1e-4, 0.25, 0.5, 0.75, 1.0 - 1e-4];
     let parameters: Vec<f64> =
         ends.windows(2).flat_map(|span| PLACES.map(|t| span[0] + t * (span[1] - span[0]))).collect();
@@ -245,8 +282,7 @@ fn measure_spans(patch: &Patch, direction: usize, reversed: bool, ends: &[f64], 
             let angle = |pair: &[point::Point]| {
                 point::length(point::cross(pair[0], pair[1])).atan2(point::dot(pair[0], pair[1]))
             };
-            // On a collapsed side the tangents are rounding noise.
-            if length > 0.1 * span.length {
+            if length > SHORTEST_TURNING_LINE * span.length {
                 span.turn =
                     span.turn.max(tangents.windows(2).map(angle).sum::<f64>().min(std::f64::consts::PI));
             }
@@ -266,7 +302,7 @@ fn divide_longest(pieces: &mut [f64], spans: &[SpanShape], extra: f64) {
         let element = |k: usize| spans[k].length / pieces[k];
         // Spans that are equal up to rounding are divided in their order, whatever the units.
         let longest = (1..spans.len())
-            .fold(0, |best, k| if element(k) > element(best) * (1.0 + 1e-9) { k } else { best });
+            .fold(0, |best, k| if element(k) > element(best) * (1.0 + SAME_LENGTH) { k } else { best });
         pieces[longest] += 1.0;
     }
 }

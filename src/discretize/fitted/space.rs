@@ -9,10 +9,13 @@ use crate::discretize::immersed::Immersed;
 use crate::domain::{Basis, Geometry, Place, Side};
 use crate::linalg::{IndexBox, Partition, Point, Shape, dense, flat_index, indices, whole};
 
+/// Fewer places are not worth a second thread.
+const LEAST_TASK: usize = 2_000;
+
 pub struct PatchSpace {
     pub bases: [Basis; 3],
     pub shape: Shape,
-    /// The box that is left without the layers on this patch's own held sides.
+    /// The box that is left without the layers on this patch's own Dirichlet sides.
     pub inner: IndexBox,
     /// The number in the whole space of each of the patch's functions.
     pub numbers: Vec<u32>,
@@ -32,7 +35,7 @@ pub struct Space {
     pub patches: Vec<PatchSpace>,
     /// On a CAD part this takes the place of `patches`, which is empty. All of its functions are free.
     pub immersed: Option<Immersed>,
-    /// How many functions vanish on the held sides.
+    /// How many functions vanish on the Dirichlet sides.
     pub free: usize,
     pub count: usize,
 }
@@ -45,8 +48,41 @@ pub fn layer(shape: Shape, side: Side) -> IndexBox {
     ranges
 }
 
+/// Joins the functions that meet across an interface or along a collapsed side. `local(patch, index)` counts
+/// through the `total` functions of all patches.
+fn glued_functions(
+    geometry: &Geometry,
+    shapes: &[Shape],
+    total: usize,
+    local: impl Fn(usize, [usize; 3]) -> usize,
+) -> Partition {
+    let mut glued = Partition::new(total);
+    for interface in geometry.interfaces() {
+        let [own, other] = interface.sides;
+        for index in indices(&layer(shapes[own.patch], own)) {
+            let mut twin = layer(shapes[other.patch], other).map(|range| range.start);
+            for (direction, (partner, reversed)) in own.along().into_iter().zip(interface.partners) {
+                twin[partner] = if reversed {
+                    shapes[other.patch][partner] - 1 - index[direction]
+                } else {
+                    index[direction]
+                };
+            }
+            glued.join(local(own.patch, index), local(other.patch, twin));
+        }
+    }
+    for &(side, direction) in geometry.collapsed() {
+        for index in indices(&layer(shapes[side.patch], side)) {
+            let mut start = index;
+            start[direction] = 0;
+            glued.join(local(side.patch, index), local(side.patch, start));
+        }
+    }
+    glued
+}
+
 impl Space {
-    pub fn new(geometry: Arc<Geometry>, mesh: &Mesh, held: &[Side]) -> Self {
+    pub fn new(geometry: Arc<Geometry>, mesh: &Mesh, dirichlet: &[Side]) -> Self {
         if let Some(solid) = geometry.solid() {
             let immersed = Immersed::new(solid.clone(), mesh.bases(0));
             let count = immersed.count();
@@ -68,47 +104,30 @@ impl Space {
         let total = starts[shapes.len()];
         let local = |patch: usize, index: [usize; 3]| starts[patch] + flat_index(shapes[patch], index);
 
-        let mut glued = Partition::new(total);
-        for interface in geometry.interfaces() {
-            let [own, other] = interface.sides;
-            for index in indices(&layer(shapes[own.patch], own)) {
-                let mut twin = layer(shapes[other.patch], other).map(|range| range.start);
-                for (direction, (partner, reversed)) in own.along().into_iter().zip(interface.partners) {
-                    twin[partner] = if reversed {
-                        shapes[other.patch][partner] - 1 - index[direction]
-                    } else {
-                        index[direction]
-                    };
-                }
-                glued.join(local(own.patch, index), local(other.patch, twin));
-            }
-        }
-        for &(side, direction) in geometry.collapsed() {
-            for index in indices(&layer(shapes[side.patch], side)) {
-                let mut start = index;
-                start[direction] = 0;
-                glued.join(local(side.patch, index), local(side.patch, start));
-            }
-        }
+        let mut glued = glued_functions(&geometry, &shapes, total, local);
 
-        let mut is_held = vec![false; total];
-        for &side in held {
+        let mut is_prescribed = vec![false; total];
+        for &side in dirichlet {
             indices(&layer(shapes[side.patch], side))
-                .for_each(|index| is_held[glued.leader(local(side.patch, index))] = true);
+                .for_each(|index| is_prescribed[glued.leader(local(side.patch, index))] = true);
         }
-        let (mut numbers, mut count, mut free) = (vec![0; total], 0, 0);
-        for pass_is_held in [false, true] {
+        // The first pass numbers the free functions, and the second the prescribed ones.
+        let mut numbers = vec![0; total];
+        let mut count = 0;
+        let mut free = 0;
+        for prescribed in [false, true] {
             free = count;
-            for function in (0..total)
-                .filter(|&function| is_held[function] == pass_is_held && glued.leader(function) == function)
-            {
+            for function in (0..total).filter(|&function| {
+                is_prescribed[function] == prescribed && glued.leader(function) == function
+            }) {
                 numbers[function] = count as u32;
                 count += 1;
             }
         }
         let patches = bases.into_iter().enumerate().map(|(patch, bases)| {
-            let trimmed =
-                |direction: usize, upper: bool| usize::from(held.contains(&Side { patch, direction, upper }));
+            let trimmed = |direction: usize, upper: bool| {
+                usize::from(dirichlet.contains(&Side { patch, direction, upper }))
+            };
             let inner = [0, 1, 2].map(|d| trimmed(d, false)..shapes[patch][d] - trimmed(d, true));
             let numbers =
                 (starts[patch]..starts[patch + 1]).map(|function| numbers[glued.leader(function)]).collect();
@@ -121,7 +140,7 @@ impl Space {
         self.geometry.dimension()
     }
 
-    /// Those of each patch, or of the box around a CAD part.
+    /// The bases of each patch, or of the box around a CAD part.
     pub fn bases(&self) -> impl Iterator<Item = &[Basis; 3]> {
         self.patches
             .iter()
@@ -142,7 +161,8 @@ impl Space {
 
     /// The inverse of [`Self::listed`]: the mean of each function's copies, leaving out NaNs.
     pub fn numbered(&self, listed: &[f64]) -> Vec<f64> {
-        let (mut sums, mut copies) = (vec![0.0; self.count], vec![0_u32; self.count]);
+        let mut sums = vec![0.0; self.count];
+        let mut copies = vec![0_u32; self.count];
         for (number, value) in self.listing().zip(listed).filter(|(_, value)| !value.is_nan()) {
             sums[number] += value;
             copies[number] += 1;
@@ -177,7 +197,7 @@ impl Space {
         }
     }
 
-    /// The same for all places within one element.
+    /// A key that is the same for all places within one element: the patch, and a number within it.
     pub fn element_of(&self, Place { patch, parameter }: Place) -> (usize, usize) {
         if let Some(immersed) = &self.immersed {
             return (patch, immersed.piece_at(parameter));
@@ -190,7 +210,8 @@ impl Space {
     pub fn free_functions_at(&self, places: impl Iterator<Item = Place>) -> (Vec<u32>, Vec<f64>) {
         /// On a face, most of an element's functions vanish up to rounding.
         const VANISHING: f64 = 1e-12;
-        let (mut numbers, mut values) = (Vec::new(), Vec::new());
+        let mut numbers = Vec::new();
+        let mut values = Vec::new();
         for place in places {
             numbers.clear();
             self.for_each_function(place, |number, value| {
@@ -232,7 +253,7 @@ impl Space {
     /// A field's values at places; 0 where there is none.
     pub fn values(&self, places: &[Option<Place>], coefficients: &[f64]) -> Vec<f64> {
         let value = |place: &Option<Place>| place.map_or(0.0, |place| self.value(place, coefficients));
-        places.par_iter().with_min_len(2_000).map(value).collect()
+        places.par_iter().with_min_len(LEAST_TASK).map(value).collect()
     }
 
     /// The image of each function's Greville point, or on a CAD part its centre of mass.
@@ -263,7 +284,7 @@ impl Space {
 
     /// The functions next to a free one, diagonally too, in every patch that holds it.
     pub fn neighbours(&self) -> impl Fn(usize) -> Vec<usize> {
-        // Only glued functions have more than one home.
+        // A function's home is its patch and its flat index there. Only glued functions have further ones.
         let mut home = vec![(u32::MAX, 0); self.free];
         let mut further: std::collections::HashMap<usize, Vec<(u32, u32)>> = Default::default();
         for (patch, space) in (0..).zip(&self.patches) {
@@ -283,7 +304,8 @@ impl Space {
             for &(patch, flat) in
                 [&home[number]].into_iter().chain(further.get(&number).into_iter().flatten())
             {
-                let (space, flat) = (&self.patches[patch as usize], flat as usize);
+                let space = &self.patches[patch as usize];
+                let flat = flat as usize;
                 let [n0, n1, _] = space.shape;
                 let index = [flat % n0, flat / n0 % n1, flat / (n0 * n1)];
                 let around = [0, 1, 2].map(|d| index[d].saturating_sub(1)..space.shape[d].min(index[d] + 2));

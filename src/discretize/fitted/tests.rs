@@ -29,14 +29,15 @@ pub fn space_on(patches: &[PatchData], degree: usize, resolution: &Resolution, h
 fn by_full_quadrature(space: &Space, equation: &Equation) -> [Mat<f64>; 2] {
     let patch = &space.patches[0];
     let count = patch.numbers.len();
-    let (mut mass, mut stiffness) = (Mat::zeros(count, count), Mat::zeros(count, count));
+    let mut mass = Mat::zeros(count, count);
+    let mut stiffness = Mat::zeros(count, count);
     let rules = [0, 1, 2].map(|d| {
         GaussRule::new(if d < space.dimension() { 7 } else { 1 }).composite(&patch.bases[d].breakpoints())
     });
     for q in indices(&rules.each_ref().map(|rule| 0..rule.0.len())) {
         let parameter = [0, 1, 2].map(|d| rules[d].0[q[d]]);
-        let (jet, at) =
-            (space.geometry.patches()[0].jet(parameter), [0, 1, 2].map(|d| patch.bases[d].at(parameter[d])));
+        let jet = space.geometry.patches()[0].jet(parameter);
+        let at = [0, 1, 2].map(|d| patch.bases[d].at(parameter[d]));
         let weight = jet.determinant().abs() * (0..3).map(|d| rules[d].1[q[d]]).product::<f64>();
         let function = |local: [usize; 3]| {
             let product = |slope: usize| {
@@ -51,7 +52,8 @@ fn by_full_quadrature(space: &Space, equation: &Equation) -> [Mat<f64>; 2] {
         let functions: Vec<(usize, f64, Point)> =
             indices(&at.each_ref().map(|at| 0..at.values().len())).map(function).collect();
         let velocity = equation.velocity.each_ref().map(|field| field.at(jet.position));
-        let (diffusivity, decay) = (equation.diffusivity.at(jet.position), equation.decay.at(jet.position));
+        let diffusivity = equation.diffusivity.at(jet.position);
+        let decay = equation.decay.at(jet.position);
         for &(row, test, test_gradient) in &functions {
             for &(column, trial, gradient) in &functions {
                 mass[(row, column)] += weight * test * trial;
@@ -115,7 +117,8 @@ fn fields_are_continuous_across_interfaces_whose_knots_differ() {
         let patches = [&samples::block(&[0.0; 3], &[1.0, 2.0, 1.5]), &knotted]
             .map(|data| samples::shuffled(data, &mut random));
         let space = space_on(&patches, 2, &elements(0.4), &[]);
-        let (coefficients, interface) = (random.normals(space.count), space.geometry.interfaces()[0]);
+        let coefficients = random.normals(space.count);
+        let interface = space.geometry.interfaces()[0];
         let parameter = interface.sides[0].cell().clamp([(); 3].map(|()| random.between(0.0, 1.0)));
         let here = space.value(Place { patch: 0, parameter }, &coefficients);
         assert!(
