@@ -7,6 +7,16 @@ use super::region::{ABSENT, Region};
 use crate::discretize::PatchMatrices;
 use crate::linalg::{Factorization, KroneckerSum, NumericalError, Stencil, Transpose};
 
+/// The relative error of a product in single precision has a smooth part and a rough part, of these sizes.
+const SMOOTH_ROUNDING: f64 = 3e-7;
+const ROUGH_ROUNDING: f64 = 1e-8;
+/// M⁻¹ amplifies the rough part by this factor for each degree in each direction.
+const GROWTH_PER_DEGREE: f64 = 2.5;
+/// No single-precision stencils are built if they would leave a larger relative error.
+const MOST_ROUNDING: f64 = 1e-4;
+/// The floor of a diagonal entry, which keeps the product of two within the range of a double.
+const LEAST_DIAGONAL: f64 = 1e-150;
+
 /// `mass` × M + `stiffness` × K.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Combination {
@@ -28,12 +38,19 @@ pub struct Scratch {
     pub products: usize,
 }
 
+/// The magnitudes of a matrix's diagonal entries.
+pub struct Diagonals {
+    pub of_pieces: Vec<Vec<f64>>,
+    /// Their sums over the region.
+    pub total: Vec<f64>,
+}
+
 /// One stencil for each piece of a region.
 pub struct Matrix {
     sums: Vec<KroneckerSum>,
-    /// Beside `rough` stencils, these are built when first needed. A large job often needs none.
+    /// In double precision. If there are `rough` stencils, these are built when first needed, which may be never.
     exact: OnceLock<Vec<Stencil>>,
-    /// Half the memory traffic, and twice the lanes. Empty if there are none.
+    /// In single precision, which halves the memory traffic and doubles the SIMD lanes. Empty if there are none.
     rough: Vec<Stencil<f32>>,
     /// The relative error that `rough` leaves in M⁻¹ times the product.
     rounding: f64,
@@ -49,10 +66,9 @@ impl Matrix {
 
     /// For products that a solve with M follows, many of them at a loose tolerance.
     pub fn in_two_precisions(pencil: &Pencil, region: &Region, combination: Combination) -> Self {
-        // Rounding errors are rough, and M⁻¹ amplifies the roughest 2.5-fold for each degree and direction.
         let degrees: usize = pencil.patches[0].mass.reach().iter().sum();
-        let rounding = 3e-7 + 1e-8 * 2.5_f64.powi(degrees as i32);
-        if rounding > 1e-4 {
+        let rounding = SMOOTH_ROUNDING + ROUGH_ROUNDING * GROWTH_PER_DEGREE.powi(degrees as i32);
+        if rounding > MOST_ROUNDING {
             return Self::new(pencil, region, combination);
         }
         let matrix = Self::unfilled(pencil, region, combination);
@@ -141,14 +157,14 @@ impl Matrix {
         self.rough.iter().map(Stencil::bytes).chain(exact).sum()
     }
 
-    /// The sizes of the diagonal entries of each piece, and their sums over the region.
-    pub fn diagonals(&self, region: &Region) -> (Vec<Vec<f64>>, Vec<f64>) {
-        let sizes =
-            |sum: &KroneckerSum| sum.diagonal().into_iter().map(|entry| entry.abs().max(1e-150)).collect();
+    pub fn diagonals(&self, region: &Region) -> Diagonals {
+        let sizes = |sum: &KroneckerSum| {
+            sum.diagonal().into_iter().map(|entry| entry.abs().max(LEAST_DIAGONAL)).collect()
+        };
         let diagonals: Vec<Vec<f64>> = self.sums.iter().map(sizes).collect();
         let mut total = vec![0.0; region.size()];
         region.pieces.iter().zip(&diagonals).for_each(|(piece, diagonal)| piece.add_to(&mut total, diagonal));
-        (diagonals, total)
+        Diagonals { of_pieces: diagonals, total }
     }
 
     pub fn factorized(&self, region: &Region) -> Result<Factorization, NumericalError> {

@@ -5,9 +5,12 @@
 //! A [`Propagator`](propagator::Propagator) does the work on a [`Region`](region::Region): the whole part, or a window
 //! around a local source. [`Evolution`] chooses between them.
 
+mod drafts;
 mod evolution;
+mod inputs;
 mod matrix;
 mod modal;
+mod pencil;
 mod plan;
 mod preconditioner;
 mod propagator;
@@ -19,9 +22,10 @@ pub mod space_time;
 mod system;
 #[cfg(test)]
 pub mod tests;
+mod window_cache;
 mod windows;
 
 pub use evolution::Evolution;
-pub use propagator::{Mixing, Start};
-pub use system::Pencil;
+pub use inputs::{Mixing, Start};
+pub use pencil::Pencil;
 pub use windows::Initial;

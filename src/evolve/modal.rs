@@ -1,14 +1,21 @@
 //! The exact propagator of a separable part, such as a box: f(M⁻¹K) = U f(Λ) Uᵀ M.
+//!
+//! Here K U = M U Λ and Uᵀ M U = I. U is a Kronecker product of three univariate eigenvector matrices, so it is
+//! applied direction by direction (the fast diagonalization method of Lynch, Rice and Thomas, 1964).
 
 use std::borrow::Cow;
 
-use super::Mixing;
 use super::preconditioner::Separable;
 use super::region::Region;
-use super::{Pencil, Start};
+use super::{Mixing, Pencil, Start};
 use crate::discretize::PatchMatrices;
 use crate::linalg::{Banded, ModeProduct, NumericalError, Transpose, dense, vector};
 use crate::model::Schedule;
+
+/// Smaller amplification factors become zero, because subnormal numbers would slow the products a hundredfold.
+const LEAST_GAIN: f64 = 1e-100;
+/// Two univariate matrices are multiples of each other if they are so to this relative error.
+const SEPARATION_TOLERANCE: f64 = 1e-11;
 
 pub struct Modal {
     /// U.
@@ -35,10 +42,9 @@ impl Modal {
         let (rates, modes) = separable.diagonalized()?;
         let duals =
             [0, 1, 2].map(|d| dense::product(separable.mass[d].to_dense().as_ref(), modes[d].as_ref()));
-        // Subnormal numbers would slow the products a hundredfold.
         let gain = |rate: f64, time: f64| {
             Some(schedule.scheme.amplification(rate + pencil.least_decay, time))
-                .filter(|gain| gain.abs() > 1e-100)
+                .filter(|gain| gain.abs() > LEAST_GAIN)
         };
         let gains = schedule
             .times
@@ -57,7 +63,8 @@ impl Modal {
 
     pub fn states(&self, mut x: Vec<f64>, start: Start, mixing: Mixing<'_>) -> Vec<Vec<f64>> {
         let scratch = &mut Vec::new();
-        if start == Start::Load { &self.modes } else { &self.duals }.apply(&mut x, Transpose::Yes, scratch);
+        let analysis = if start == Start::Load { &self.modes } else { &self.duals };
+        analysis.apply(&mut x, Transpose::Yes, scratch);
         let state = |gains: &Vec<f64>| {
             let mut state = x.clone();
             vector::multiply(&mut state, gains);
@@ -68,7 +75,8 @@ impl Modal {
     }
 
     pub fn transposed(&self, weights: Vec<Vec<f64>>, mixing: Mixing<'_>) -> Vec<f64> {
-        let (scratch, mut sum) = (&mut Vec::new(), vec![0.0; self.gains[0].len()]);
+        let scratch = &mut Vec::new();
+        let mut sum = vec![0.0; self.gains[0].len()];
         for (mut weights, gains) in weights.into_iter().zip(self.gains(mixing).iter()) {
             self.modes.apply(&mut weights, Transpose::Yes, scratch);
             vector::multiply(&mut weights, gains);
@@ -83,7 +91,8 @@ impl Modal {
 fn separates(matrices: &PatchMatrices) -> bool {
     let is_multiple = |a: &Banded, b: &Banded| {
         let scaled = b.clone().scaled(a.trace() / b.trace());
-        vector::distance(a.diagonals(), scaled.diagonals()) <= 1e-11 * vector::norm(a.diagonals())
+        vector::distance(a.diagonals(), scaled.diagonals())
+            <= SEPARATION_TOLERANCE * vector::norm(a.diagonals())
     };
     let Some(mass) = matrices.mass.trains().first().and_then(|train| train.products().next()) else {
         return false;

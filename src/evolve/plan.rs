@@ -7,15 +7,16 @@
 use std::sync::Arc;
 
 use super::Pencil;
+use super::drafts::{Draft, Drafter};
 use super::matrix::{Combination, Matrix};
 use super::recurrence::{Stage, Step};
 use super::region::Region;
-use super::series::{Series, Variable};
+use super::series::Variable;
 use super::system::{Solver, Workspace, factor_width};
 use crate::linalg::krylov::{Preconditioned, spectral_bounds};
 use crate::linalg::random::Random;
 use crate::linalg::{NumericalError, Transpose};
-use crate::model::{Schedule, Scheme};
+use crate::model::Schedule;
 
 /// The accuracy at which costs are compared.
 const USUAL_TOLERANCE: f64 = 1e-6;
@@ -23,20 +24,28 @@ const USUAL_TOLERANCE: f64 = 1e-6;
 const DENSE_SPEEDUP: f64 = 3.0;
 /// Dense univariate factors are too costly for longer directions.
 pub const LONGEST_DENSE: usize = 1_500;
+/// The cost of a direct solve for each entry of the factor: two passes, at a sixth of a stencil's rate.
+const SUBSTITUTION_COST: f64 = 12.0;
+/// The cost of a factorization is spread over this many solves.
+const SOLVES_PER_FACTOR: f64 = 250.0;
+/// The vector updates of one Krylov step, for each unknown.
+const VECTOR_WORK: f64 = 10.0;
+/// The range in which the factor by which a step shrinks the error of a mass solve is assumed to lie.
+const BEST_CONTRACTION: f64 = 1e-9;
+const WORST_CONTRACTION: f64 = 0.6;
+/// The logarithm of a typical mass solve's tolerance, and the steps that are taken off the count that it gives.
+const LOG_MASS_TOLERANCE: f64 = -7.0;
+const SAVED_MASS_STEPS: f64 = 0.5;
+/// The Krylov steps that a solve with M + γK is expected to take.
+const STEPS_ON_A_BOX: f64 = 6.0;
+const STEPS_ACROSS_PATCHES: f64 = 14.0;
 
 pub struct Plan {
     pub stages: Vec<Stage>,
     pub mass: Arc<Solver>,
 }
 
-/// A stage before its matrices exist.
-struct Draft {
-    variable: Variable,
-    series: Vec<Series>,
-    repeats: usize,
-    is_observed: bool,
-}
-
+/// How many products and solves an application takes at the usual tolerance.
 fn terms(drafts: &[Draft]) -> f64 {
     let degree = |draft: &Draft| {
         draft.series.iter().map(|series| series.degree_for(USUAL_TOLERANCE)).max().unwrap_or(0)
@@ -63,28 +72,17 @@ impl Plan {
         let largest =
             if pencil.is_symmetric { largest_rate(region, &stiffness, &mass)? } else { f64::INFINITY };
 
-        let (size, product) = (region.size() as f64, stiffness.cost() as f64);
-        // Two passes over the factor at a sixth of a stencil's rate, and the factorization spread over some hundred solves.
-        let direct_solve = width.map_or(f64::INFINITY, |width| size * width * (12.0 + width / 250.0));
-        let (mass_solve, shifted_step) = match &*mass {
-            Solver::Iterative { matrix, preconditioner, contraction, .. } => {
-                let inverse = preconditioner.cost() as f64 / DENSE_SPEEDUP + 10.0 * size;
-                let mass_steps = (-7.0 / contraction.unwrap_or(1.0).clamp(1e-9, 0.6).ln() - 0.5).max(0.0);
+        let costs = Costs::new(region, width, &stiffness, &mass);
 
-                (inverse + mass_steps * (inverse + matrix.cost() as f64), product + 2.0 * inverse)
-            }
-            Solver::Direct(_) => (direct_solve, f64::INFINITY),
-        };
-        let iterative_solve = shifted_step * if region.is_box() { 6.0 } else { 14.0 };
         let shifted = [drafter.shifted(largest), drafter.stepping()]
             .into_iter()
             .flatten()
             .min_by(|a, b| terms(a).total_cmp(&terms(b)));
-        let shifted_cost =
-            shifted.as_deref().map_or(f64::INFINITY, terms) * (product + direct_solve.min(iterative_solve));
+        let shifted_cost = shifted.as_deref().map_or(f64::INFINITY, terms)
+            * (costs.product + costs.direct_solve.min(costs.iterative_solve));
         let polynomial = drafter
             .polynomial(largest)
-            .filter(|drafts| terms(drafts) * (product + mass_solve) <= shifted_cost);
+            .filter(|drafts| terms(drafts) * (costs.product + costs.mass_solve) <= shifted_cost);
 
         let numerator = Arc::new(if polynomial.is_some() {
             stiffness
@@ -107,7 +105,7 @@ impl Plan {
                                 pencil,
                                 region,
                                 combination,
-                                direct_solve / shifted_step,
+                                costs.direct_solve / costs.shifted_step,
                             )?)
                         }
                     };
@@ -120,144 +118,92 @@ impl Plan {
     }
 }
 
+/// Estimates of the work on a region, in multiply-adds of a stencil. What cannot be done costs infinitely much.
+struct Costs {
+    /// A product with K.
+    product: f64,
+    mass_solve: f64,
+    /// One Krylov step on M + γK.
+    shifted_step: f64,
+    /// A solve with M + γK, by a sparse factor or by iteration.
+    direct_solve: f64,
+    iterative_solve: f64,
+}
+
+impl Costs {
+    /// `width` is the [`factor_width`].
+    fn new(region: &Region, width: Option<f64>, stiffness: &Matrix, mass: &Solver) -> Self {
+        let size = region.size() as f64;
+        let product = stiffness.cost() as f64;
+        let direct_solve = width
+            .map_or(f64::INFINITY, |width| size * width * (SUBSTITUTION_COST + width / SOLVES_PER_FACTOR));
+        let Solver::Iterative { matrix, preconditioner, contraction, .. } = mass else {
+            return Self {
+                product,
+                mass_solve: direct_solve,
+                shifted_step: f64::INFINITY,
+                direct_solve,
+                iterative_solve: f64::INFINITY,
+            };
+        };
+        let inverse = preconditioner.cost() as f64 / DENSE_SPEEDUP + VECTOR_WORK * size;
+        let contraction = contraction.unwrap_or(1.0).clamp(BEST_CONTRACTION, WORST_CONTRACTION);
+        let mass_steps = (LOG_MASS_TOLERANCE / contraction.ln() - SAVED_MASS_STEPS).max(0.0);
+        let mass_solve = inverse + mass_steps * (inverse + matrix.cost() as f64);
+        let shifted_step = product + 2.0 * inverse;
+        let steps = if region.is_box() { STEPS_ON_A_BOX } else { STEPS_ACROSS_PATCHES };
+        Self { product, mass_solve, shifted_step, direct_solve, iterative_solve: shifted_step * steps }
+    }
+}
+
 pub fn is_long(region: &Region) -> bool {
     region.pieces.iter().flat_map(|piece| &piece.ranges).any(|range| range.len() > LONGEST_DENSE)
 }
 
-struct Drafter<'a> {
-    pencil: &'a Pencil,
-    schedule: &'a Schedule,
-    finest: f64,
+/// K with M⁻¹ as its preconditioner, so that Lanczos finds the decay rates.
+struct Rates<'a> {
+    region: &'a Region,
+    stiffness: &'a Matrix,
+    mass: &'a Solver,
+    work: Workspace,
+    /// The first failure of a mass solve.
+    outcome: Result<(), NumericalError>,
 }
 
-impl Drafter<'_> {
-    fn draft(&self, variable: Variable, durations: &[f64]) -> Option<Draft> {
-        let series = durations.iter().map(|&duration| {
-            let function =
-                |rate: f64| self.schedule.scheme.amplification(rate + self.pencil.least_decay, duration);
-            Series::interpolating(function, variable, self.finest)
-        });
-        Some(Draft { variable, series: series.collect::<Option<_>>()?, repeats: 1, is_observed: true })
+impl Preconditioned for Rates<'_> {
+    fn multiply(&mut self, x: &[f64], out: &mut [f64]) {
+        /// A bound on the rates needs only rough products.
+        const TOLERANCE: f64 = 1e-3;
+        self.stiffness.apply_within(TOLERANCE, self.region, x, out, Transpose::No, &mut self.work.scratch);
     }
 
-    fn polynomial(&self, largest: f64) -> Option<Vec<Draft>> {
-        let is_within_reach = largest > 0.0 && largest * self.schedule.last() < 5_000.0;
-        is_within_reach
-            .then(|| Some(vec![self.draft(Variable::Direct { largest }, &self.schedule.times)?]))?
-    }
-
-    fn shifted(&self, largest: f64) -> Option<Vec<Draft>> {
-        let scheme = self.schedule.scheme;
-        let fastest = if largest > 0.0 { largest } else { f64::INFINITY };
-        // Crank–Nicolson does not damp the highest modes, so its series must know where the spectrum ends.
-        let largest = if matches!(scheme, Scheme::CrankNicolson(_)) {
-            Some(largest).filter(|rate| rate.is_normal())?
-        } else {
-            f64::INFINITY
-        };
-        if !self.pencil.is_symmetric {
-            return self.advecting();
-        }
-        let (mut drafts, mut start, mut rest) = (Vec::new(), 0.0, &self.schedule.times[..]);
-        while let Some(first) = rest.first() {
-            // One shift serves durations that are within a factor of ten.
-            // A duration in which even the fastest mode barely changes needs no shift of its own.
-            let shortest = (first - start).max(1.0 / fastest);
-            let durations: Vec<f64> = rest
-                .iter()
-                .map(|time| time - start)
-                .take_while(|duration| *duration <= 10.0 * shortest)
-                .collect();
-            let shift = (shortest * durations[durations.len() - 1]).sqrt() / 15.0;
-            let largest = if shortest > first - start { fastest } else { largest };
-            drafts.push(self.draft(Variable::Shifted { shift, largest }, &durations)?);
-            (start, rest) = (rest[durations.len() - 1], &rest[durations.len()..]);
-        }
-        Some(drafts)
-    }
-
-    /// Advection moves the spectrum off the real line. Stretches in which heat drifts no further than
-    /// it spreads keep it close enough for a short series.
-    fn advecting(&self) -> Option<Vec<Draft>> {
-        let (scheme, rate) = (self.schedule.scheme, 1.05 * self.pencil.extremes.advection_rate);
-        let mut drafts: Vec<Draft> = Vec::new();
-        for interval in self.schedule.intervals() {
-            let pieces = (interval * rate / 2.5).ceil().clamp(1.0, 1e6);
-            let (duration, repeats) = match scheme.step() {
-                None => (interval / pieces, pieces),
-                Some(step) => {
-                    let (steps, each) =
-                        ((interval / step).round(), (interval / step / pieces + 1e-9).floor().max(1.0));
-                    (each * step, (steps / each).floor())
-                }
-            };
-            let remainder =
-                Some(interval - repeats * duration).filter(|remainder| *remainder > 1e-7 * interval);
-            for (duration, repeats) in
-                remainder.map(|remainder| (remainder, 1.0)).into_iter().chain([(duration, repeats)])
-            {
-                let known = drafts.iter().find_map(|draft| match draft.variable {
-                    Variable::Shifted { shift, .. } => {
-                        Some(shift).filter(|shift| (0.6..1.7).contains(&(18.0 * shift / duration)))
-                    }
-                    Variable::Direct { .. } => None,
-                });
-                let shift = known.unwrap_or(duration / 18.0);
-                let function = |rate| scheme.complex_amplification(rate + self.pencil.least_decay, duration);
-                let series =
-                    vec![Series::around_parabola(function, shift, rate, (300.0 * self.finest).max(1e-9))?];
-                let variable = Variable::Shifted { shift, largest: f64::INFINITY };
-                drafts.push(Draft { variable, series, repeats: repeats as usize, is_observed: false });
-            }
-            drafts.last_mut()?.is_observed = true;
-        }
-        Some(drafts)
-    }
-
-    /// One step of the θ-scheme is (1/θ) (M + θτ(K + c₀M))⁻¹M − (1 − θ)/θ.
-    fn stepping(&self) -> Option<Vec<Draft>> {
-        let (step, theta) = (self.schedule.scheme.step()?, self.schedule.scheme.implicitness());
-        let damping = 1.0 + theta * step * self.pencil.least_decay;
-        let variable = Variable::Shifted { shift: theta * step / damping, largest: f64::INFINITY };
-        let slope = 0.5 / (theta * damping);
-        let series =
-            Series { coefficients: vec![slope - (1.0 - theta) / theta, slope], size: 1.0, is_real: false };
-        let draft = |interval: f64| Draft {
-            variable,
-            series: vec![series.clone()],
-            repeats: (interval / step).round() as usize,
-            is_observed: true,
-        };
-        (damping > 0.0).then(|| self.schedule.intervals().map(draft).collect())
+    fn precondition(&mut self, residual: &[f64], out: &mut [f64]) {
+        /// A bound on the rates needs only rough solves.
+        const TOLERANCE: f64 = 1e-2;
+        let mut right = residual.to_vec();
+        let solved = self.mass.solve(self.region, &mut right, out, Transpose::No, TOLERANCE, &mut self.work);
+        self.outcome = self.outcome.clone().and(solved);
     }
 }
 
 /// An upper bound on the eigenvalues of M⁻¹K.
 fn largest_rate(region: &Region, stiffness: &Matrix, mass: &Solver) -> Result<f64, NumericalError> {
-    struct Rates<'a>(&'a Region, &'a Matrix, &'a Solver, Workspace, Result<(), NumericalError>);
-    impl Preconditioned for Rates<'_> {
-        fn multiply(&mut self, x: &[f64], out: &mut [f64]) {
-            self.1.apply_within(1e-3, self.0, x, out, Transpose::No, &mut self.3.scratch);
-        }
-
-        fn precondition(&mut self, residual: &[f64], out: &mut [f64]) {
-            let solved = self.2.solve(self.0, &mut residual.to_vec(), out, Transpose::No, 1e-2, &mut self.3);
-            self.4 = self.4.clone().and(solved);
-        }
-    }
+    /// The Lanczos steps, and the safety factor on the bound that they give.
+    const STEPS: usize = 12;
+    const MARGIN: f64 = 1.05;
     // The stiffest modes sit where K is largest beside M, often in one corner: start the search there.
     let mut start = Random::new(0).normals(region.size());
     if let Solver::Iterative { matrix, .. } = mass {
-        let masses = matrix.diagonals(region).1;
+        let masses = matrix.diagonals(region).total;
         let ratios: Vec<f64> =
-            stiffness.diagonals(region).1.iter().zip(&masses).map(|(k, m)| k / m).collect();
+            stiffness.diagonals(region).total.iter().zip(&masses).map(|(k, m)| k / m).collect();
         let largest = crate::linalg::vector::largest_magnitude(&ratios);
         start
             .iter_mut()
             .zip(ratios.iter().zip(&masses))
             .for_each(|(entry, (ratio, mass))| *entry *= (ratio / largest).powi(2) * mass.sqrt());
     }
-    let mut rates = Rates(region, stiffness, mass, Workspace::default(), Ok(()));
-    let [_, largest] = spectral_bounds(&mut rates, start, 12)?;
-    rates.4.map(|()| 1.05 * largest)
+    let mut rates = Rates { region, stiffness, mass, work: Workspace::default(), outcome: Ok(()) };
+    let [_, largest] = spectral_bounds(&mut rates, start, STEPS)?;
+    rates.outcome.map(|()| MARGIN * largest)
 }

@@ -8,7 +8,7 @@
 use faer::Mat;
 
 use super::Pencil;
-use super::matrix::{Combination, Matrix, Scratch};
+use super::matrix::{Combination, Diagonals, Matrix, Scratch};
 use super::region::Region;
 use crate::discretize::PatchMatrices;
 use crate::linalg::dense;
@@ -33,15 +33,17 @@ impl Separable {
         let [first, second, third] = [0, 1, 2].map(|d| {
             dense::pencil_eigen(self.stiffness[d].to_dense().as_ref(), self.mass[d].to_dense().as_ref())
         });
-        let ((a, first), (b, second), (c, third)) = (first?, second?, third?);
+        let (a, first) = first?;
+        let (b, second) = second?;
+        let (c, third) = third?;
         let rates =
             indices(&[0..a.len(), 0..b.len(), 0..c.len()]).map(|[i, j, k]| (a[i] + b[j] + c[k]).max(0.0));
         Ok((rates.collect(), [first, second, third]))
     }
 
     fn diagonal(&self, combination: Combination) -> impl Iterator<Item = f64> {
-        let (mass, stiffness) =
-            (self.mass.each_ref().map(Banded::diagonal), self.stiffness.each_ref().map(Banded::diagonal));
+        let mass = self.mass.each_ref().map(Banded::diagonal);
+        let stiffness = self.stiffness.each_ref().map(Banded::diagonal);
         indices(&mass.map(|diagonal| 0..diagonal.len())).map(move |[i, j, k]| {
             let ratio =
                 stiffness[0][i] / mass[0][i] + stiffness[1][j] / mass[1][j] + stiffness[2][k] / mass[2][k];
@@ -67,9 +69,9 @@ impl Preconditioner {
         matrix: &Matrix,
         combination: Combination,
     ) -> Result<Self, NumericalError> {
-        let (diagonals, total) = matrix.diagonals(region);
+        let Diagonals { of_pieces, total } = matrix.diagonals(region);
         let mut inverses = Vec::new();
-        for (piece, diagonal) in region.pieces.iter().zip(diagonals) {
+        for (piece, diagonal) in region.pieces.iter().zip(of_pieces) {
             let separable = Separable::new(&pencil.patches[piece.patch], &piece.ranges);
             let entries = piece.positions.iter().zip(diagonal).zip(separable.diagonal(combination));
             // own/total is the piece's share of a glued function, and √(model/own) the diagonal scaling.
@@ -79,22 +81,13 @@ impl Preconditioner {
             let (modes, gains) = if combination.stiffness == 0.0 {
                 let mut factors = separable.mass.clone();
                 factors[0] = factors[0].clone().scaled(combination.mass);
-                (
-                    ModeProduct::inverse_of(&factors)
-                        .ok_or(NumericalError::NotPositive("the mass matrix"))?,
-                    None,
-                )
+                let inverse = ModeProduct::inverse_of(&factors)
+                    .ok_or(NumericalError::NotPositive("the mass matrix"))?;
+                (inverse, None)
             } else {
                 let (rates, modes) = separable.diagonalized()?;
-                (
-                    ModeProduct::new(modes),
-                    Some(
-                        rates
-                            .iter()
-                            .map(|rate| 1.0 / (combination.mass + combination.stiffness * rate))
-                            .collect(),
-                    ),
-                )
+                let gain = |rate: &f64| 1.0 / (combination.mass + combination.stiffness * rate);
+                (ModeProduct::new(modes), Some(rates.iter().map(gain).collect()))
             };
             inverses.push(PieceInverse { scaling: scaling.collect(), modes, gains });
         }

@@ -1,26 +1,15 @@
 //! The states at the scheduled times on one region, and the transpose of that map.
 
-use super::Pencil;
 use super::modal::Modal;
 use super::plan::{Plan, is_long};
 use super::recurrence::Pass;
 use super::region::Region;
 use super::resolvent::Resolvent;
 use super::system::Workspace;
+use super::{Mixing, Pencil, Start};
 use crate::discretize::Space;
 use crate::linalg::{NumericalError, Transpose, vector};
 use crate::model::Schedule;
-
-/// What the vector of an initial state holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Start {
-    Coefficients,
-    /// ∫ u₀ Bᵢ, which is M times the coefficients.
-    Load,
-}
-
-/// One row for each state that is wanted, and one column for each scheduled time. `None` is the identity.
-pub type Mixing<'a> = Option<faer::MatRef<'a, f64>>;
 
 pub struct Propagator {
     pub region: Region,
@@ -48,6 +37,15 @@ pub const FINEST: f64 = 1e-13;
 
 /// A sparse factor is far larger than so many vectors, and is read once for all of them.
 const RESOLVENT_BATCH: usize = 8;
+/// A series takes the first of these batches whose vectors have at most so many entries together.
+const SERIES_BATCHES: [usize; 2] = [8, 4];
+const MOST_BATCH_ENTRIES: usize = 400_000;
+/// The allowance for a window's vectors and index lists, for each of its functions.
+const BYTES_PER_FUNCTION: usize = 64;
+/// A result that is more than this many times smaller than expected is computed again.
+const MOST_GAIN_SHORTFALL: f64 = 8.0;
+/// The next attempt expects a gain that is this many times smaller than the one that was found.
+const GAIN_MARGIN: f64 = 2.0;
 
 impl Propagator {
     pub fn new(
@@ -64,7 +62,7 @@ impl Propagator {
         Ok(Self { region, engine })
     }
 
-    /// The same for either kind of space.
+    /// [`Self::new`] on patches, and a sparse factorization on an immersed space.
     pub fn in_space(
         space: &Space,
         pencil: &Pencil,
@@ -96,7 +94,7 @@ impl Propagator {
                     + mass.bytes(&self.region)
             }
         };
-        matrices + 64 * self.region.size()
+        matrices + BYTES_PER_FUNCTION * self.region.size()
     }
 
     /// Builds now what several threads are about to need at a tight tolerance.
@@ -118,7 +116,10 @@ impl Propagator {
         } else if self.resolvent().is_some() {
             RESOLVENT_BATCH
         } else {
-            [8, 4].into_iter().find(|batch| batch * self.region.size() <= 400_000).unwrap_or(1)
+            SERIES_BATCHES
+                .into_iter()
+                .find(|batch| batch * self.region.size() <= MOST_BATCH_ENTRIES)
+                .unwrap_or(1)
         }
     }
 
@@ -150,7 +151,8 @@ impl Propagator {
                     pass.work,
                 )?;
             }
-            let (start_norm, mut states) = (vector::norm(&state), Vec::new());
+            let start_norm = vector::norm(&state);
+            let mut states = Vec::new();
             for stage in &plan.stages {
                 for repeat in 1..=stage.repeats {
                     let outputs = stage.outputs(&self.region, state, tolerance, pass)?;
@@ -209,7 +211,8 @@ impl Propagator {
         let weights = unmixed(weights, mixing);
         let input_norm = weights.iter().map(|weights| vector::dot(weights, weights)).sum::<f64>().sqrt();
         plan.to_accuracy(pencil, Transpose::Yes, accuracy, |tolerance, pass| {
-            let (mut left, mut carried) = (&weights[..], vec![0.0; weights[0].len()]);
+            let mut left = &weights[..];
+            let mut carried = vec![0.0; weights[0].len()];
             for stage in plan.stages.iter().rev() {
                 let mut inputs = vec![carried];
                 if stage.is_observed {
@@ -256,11 +259,12 @@ impl Plan {
                 let each = (tolerance * gain / runs as f64).max(FINEST);
                 let (result, found) =
                     run(each, &mut Pass { transpose, work: &mut work, buffers: Default::default() })?;
-                if (found / size).is_nan() || found / size >= gain / 8.0 || each <= FINEST {
+                let found_gain = found / size;
+                if found_gain.is_nan() || found_gain >= gain / MOST_GAIN_SHORTFALL || each <= FINEST {
                     work.report(pencil);
                     return Ok(result);
                 }
-                gain = found / size / 2.0;
+                gain = found_gain / GAIN_MARGIN;
             }
         })
     }

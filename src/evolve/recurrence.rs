@@ -1,4 +1,7 @@
 //! Applies Chebyshev series in T = α I + β S⁻¹N, where S and N are combinations of M and K.
+//!
+//! Σ cₖ Tₖ(T) v follows from v₀ = v, v₁ = T v and vₖ₊₁ = 2 T vₖ − vₖ₋₁. A sum of several series, each on a vector of
+//! its own, takes one pass of Clenshaw's recurrence bₖ = wₖ + 2 T bₖ₊₁ − bₖ₊₂ (Clenshaw, 1955).
 
 use std::sync::Arc;
 
@@ -7,6 +10,9 @@ use super::region::Region;
 use super::series::{Series, Variable};
 use super::system::{Solver, Workspace};
 use crate::linalg::{NumericalError, Transpose, vector};
+
+/// The last Chebyshev vector may be at most this many times as long as the first.
+const MOST_GROWTH: f64 = 1e3;
 
 pub struct Step {
     pub variable: Variable,
@@ -64,8 +70,8 @@ pub struct Pass<'a> {
 }
 
 impl Stage {
-    /// The degree, and for each k how strongly an error in the k-th vector reaches the result.
-    fn plan(&self, tolerance: f64) -> Vec<f64> {
+    /// For each k up to the degree that `tolerance` needs, how strongly an error in the k-th vector reaches the result.
+    fn influences(&self, tolerance: f64) -> Vec<f64> {
         let degree = self.series.iter().map(|series| series.degree_for(tolerance)).max().unwrap_or(0);
         let size = |k: usize| {
             self.series
@@ -85,13 +91,15 @@ impl Stage {
         tolerance: f64,
         pass: &mut Pass<'_>,
     ) -> Result<Vec<Vec<f64>>, NumericalError> {
-        let influence = self.plan(tolerance);
+        let influence = self.influences(tolerance);
         let mut sums: Vec<Vec<f64>> = self
             .series
             .iter()
             .map(|series| v.iter().map(|entry| series.coefficients[0] * entry).collect())
             .collect();
-        let (start_norm, mut older, mut newer) = (vector::norm(&v), vec![0.0; v.len()], v);
+        let start_norm = vector::norm(&v);
+        let mut older = vec![0.0; v.len()];
+        let mut newer = v;
         for (k, influence) in influence.iter().enumerate().skip(1) {
             self.step.advance(
                 region,
@@ -107,7 +115,7 @@ impl Stage {
             }
         }
         // |Tₖ| ≤ 1 on the spectrum, so growth means that a mode lies outside the assumed bounds.
-        let allowed = if self.series[0].is_real { 1e3 * start_norm } else { f64::MAX };
+        let allowed = if self.series[0].is_real { MOST_GROWTH * start_norm } else { f64::MAX };
         if vector::norm(&newer) <= allowed {
             Ok(sums)
         } else {
@@ -126,7 +134,7 @@ impl Stage {
         if weights.len() == 1 {
             return Ok(self.outputs(region, weights.remove(0), tolerance, pass)?.remove(0));
         }
-        let influence = self.plan(tolerance);
+        let influence = self.influences(tolerance);
         let (mut older, mut newer) = (vec![0.0; weights[0].len()], vec![0.0; weights[0].len()]);
         for k in (0..influence.len()).rev() {
             if let Some(influence) = influence.get(k + 1) {

@@ -1,11 +1,13 @@
 //! A set of basis functions, as one box of indices in each patch that it meets.
 
-use crate::discretize::{Immersed, Space};
+use crate::discretize::{Immersed, PatchSpace, Space};
 use crate::linalg::point::{self, Point};
 use crate::linalg::{IndexBox, SparseVector, indices, whole};
 
 /// Marks a function of a box that is not in the region.
 pub const ABSENT: u32 = u32::MAX;
+/// A state may be this many times the level asked for on a window's rim.
+const RIM_ALLOWANCE: f64 = 4.0;
 
 pub struct Piece {
     pub patch: usize,
@@ -25,7 +27,7 @@ pub struct Region {
 }
 
 impl Region {
-    /// The functions that vanish on the held sides.
+    /// The functions that vanish on the Dirichlet sides.
     pub fn free(space: &Space) -> Self {
         Self::numbered_below(space, space.free, space.patches.iter().map(|patch| patch.inner.clone()))
     }
@@ -70,41 +72,16 @@ impl Region {
         if let Some(immersed) = &space.immersed {
             return Self::ball(immersed, centre, radius, padding).filter(|region| region.size() <= most);
         }
-        let mut boxes: Vec<(usize, IndexBox)> = Vec::new();
-        for (number, patch) in space.patches.iter().enumerate() {
-            let (mut low, mut high) = ([usize::MAX; 3], [0; 3]);
-            for (line, numbers) in patch.numbers.chunks(patch.shape[0]).enumerate() {
-                let is_inside = |&number: &u32| {
-                    let offset = point::minus(centroids[number as usize], centre);
-                    point::dot(offset, offset) <= radius * radius
-                };
-                let ends = numbers
-                    .iter()
-                    .position(is_inside)
-                    .into_iter()
-                    .flat_map(|first| [first, numbers.iter().rposition(is_inside).unwrap_or(first)]);
-                for index in ends.map(|i| [i, line % patch.shape[1], line / patch.shape[1]]) {
-                    (low, high) =
-                        ([0, 1, 2].map(|d| low[d].min(index[d])), [0, 1, 2].map(|d| high[d].max(index[d])));
-                }
-            }
-            if low[0] != usize::MAX {
-                let inner = &patch.inner;
-                boxes.push((
-                    number,
-                    [0, 1, 2].map(|d| {
-                        low[d].saturating_sub(padding).max(inner[d].start)
-                            ..inner[d].end.min(high[d] + 1 + padding)
-                    }),
-                ));
-            }
-        }
-        if boxes
+        let boxes: Vec<(usize, IndexBox)> = space
+            .patches
             .iter()
-            .map(|(_, ranges)| ranges.iter().map(|range| range.len()).product::<usize>())
-            .sum::<usize>()
-            > most
-        {
+            .enumerate()
+            .filter_map(|(number, patch)| {
+                Some((number, box_around(patch, centroids, centre, radius, padding)?))
+            })
+            .collect();
+        let volume = |ranges: &IndexBox| ranges.iter().map(|range| range.len()).product::<usize>();
+        if boxes.iter().map(|(_, ranges)| volume(ranges)).sum::<usize>() > most {
             return None;
         }
         // A glued function is only whole if every one of its copies is in a box.
@@ -122,22 +99,7 @@ impl Region {
         positions.fill(-1);
         (0..).zip(&numbers).for_each(|(position, &number)| positions[number as usize] = position);
 
-        let mut rim = Vec::new();
-        for (patch, ranges) in &boxes {
-            let patch = &space.patches[*patch];
-            for index in indices(ranges).filter(|&index| positions[patch.number(index)] >= 0) {
-                let mut beside =
-                    (0..3).flat_map(|d| [index[d].wrapping_sub(1), index[d] + 1].map(|at| (d, at)));
-                let is_left_out = |(d, at): (usize, usize)| {
-                    let mut other = index;
-                    other[d] = at;
-                    at < patch.shape[d]
-                        && patch.number(other) < space.free
-                        && positions[patch.number(other)] < 0
-                };
-                rim.extend(beside.any(is_left_out).then_some(positions[patch.number(index)] as u32));
-            }
-        }
+        let rim = rim_of(space, &boxes, positions);
         let region = Self::new(space, boxes.into_iter(), |number| positions[number] as u32, numbers);
         (region.size() > 0).then_some(Self { rim, ..region })
     }
@@ -173,8 +135,8 @@ impl Region {
     }
 
     /// Whether a state has fallen to about `level` by the rim, where the window cuts it off.
-    pub fn holds(&self, state: &[f64], level: f64) -> bool {
-        self.rim.iter().all(|&position| state[position as usize].abs() <= 4.0 * level)
+    pub fn has_decayed(&self, state: &[f64], level: f64) -> bool {
+        self.rim.iter().all(|&position| state[position as usize].abs() <= RIM_ALLOWANCE * level)
     }
 
     /// The region's entries of a vector of the space.
@@ -184,7 +146,8 @@ impl Region {
 
     /// A vector of the space on the region, and the largest entry that this leaves out.
     pub fn restricted(&self, vector: &SparseVector) -> (Vec<f64>, f64) {
-        let (mut values, mut left_out) = (vec![0.0; self.size()], 0.0_f64);
+        let mut values = vec![0.0; self.size()];
+        let mut left_out = 0.0_f64;
         for (number, value) in vector.entries() {
             match self.numbers.binary_search(&(number as u32)) {
                 Ok(position) => values[position] = value,
@@ -196,7 +159,8 @@ impl Region {
 
     /// A vector of the region in the space.
     pub fn extended(&self, values: &[f64]) -> SparseVector {
-        let (mut vector, mut start) = (SparseVector::default(), 0);
+        let mut vector = SparseVector::default();
+        let mut start = 0;
         for run in self.numbers.chunk_by(|a, b| a + 1 == *b) {
             vector.push(run[0] as usize, &values[start..start + run.len()]);
             start += run.len();
@@ -230,6 +194,52 @@ impl Region {
                 .for_each(|(y, output)| piece.add_to(y, output));
         }
     }
+}
+
+/// The box of a patch's functions whose centroids lie in a ball, widened by `padding` layers. `None` if none does.
+fn box_around(
+    patch: &PatchSpace,
+    centroids: &[Point],
+    centre: Point,
+    radius: f64,
+    padding: usize,
+) -> Option<IndexBox> {
+    let is_inside = |&number: &u32| {
+        let offset = point::minus(centroids[number as usize], centre);
+        point::dot(offset, offset) <= radius * radius
+    };
+    let (mut low, mut high) = ([usize::MAX; 3], [0; 3]);
+    for (line, numbers) in patch.numbers.chunks(patch.shape[0]).enumerate() {
+        let Some(first) = numbers.iter().position(is_inside) else { continue };
+        let last = numbers.iter().rposition(is_inside).unwrap_or(first);
+        for index in [first, last].map(|i| [i, line % patch.shape[1], line / patch.shape[1]]) {
+            low = [0, 1, 2].map(|d| low[d].min(index[d]));
+            high = [0, 1, 2].map(|d| high[d].max(index[d]));
+        }
+    }
+    let padded = |d: usize| {
+        let inner = &patch.inner[d];
+        low[d].saturating_sub(padding).max(inner.start)..inner.end.min(high[d] + 1 + padding)
+    };
+    (low[0] != usize::MAX).then(|| [0, 1, 2].map(padded))
+}
+
+/// The positions in a window that lie beside a free function outside it. `positions` is negative outside.
+fn rim_of(space: &Space, boxes: &[(usize, IndexBox)], positions: &[i32]) -> Vec<u32> {
+    let mut rim = Vec::new();
+    for (patch, ranges) in boxes {
+        let patch = &space.patches[*patch];
+        for index in indices(ranges).filter(|&index| positions[patch.number(index)] >= 0) {
+            let mut beside = (0..3).flat_map(|d| [index[d].wrapping_sub(1), index[d] + 1].map(|at| (d, at)));
+            let is_left_out = |(d, at): (usize, usize)| {
+                let mut other = index;
+                other[d] = at;
+                at < patch.shape[d] && patch.number(other) < space.free && positions[patch.number(other)] < 0
+            };
+            rim.extend(beside.any(is_left_out).then_some(positions[patch.number(index)] as u32));
+        }
+    }
+    rim
 }
 
 impl Piece {

@@ -1,8 +1,21 @@
 //! Chebyshev series that stand in for the amplification factor.
+//!
+//! f(λ) ≈ Σ cₖ Tₖ(x(λ)). On a real spectrum the cₖ interpolate f at the Chebyshev points (Trefethen, "Approximation
+//! Theory and Approximation Practice", 2013). With advection they are a least-squares fit on a parabola around it.
 
 use faer::{Mat, c64};
 
 use crate::linalg::dense;
+
+/// The orders of interpolation that are tried in turn.
+const ORDERS: [usize; 5] = [48, 96, 192, 384, 768];
+/// An order resolves the function if at least this many of its last coefficients are not needed.
+const SPARE_COEFFICIENTS: usize = 8;
+/// The degrees that are tried for a fit on a parabola, and the step between them.
+const PARABOLA_DEGREES: std::ops::RangeInclusive<usize> = 8..=44;
+const PARABOLA_DEGREE_STEP: usize = 3;
+/// A coefficient below this share of the function's size is rounding noise.
+const NOISE: f64 = 1e-15;
 
 /// The variable x ∈ [−1, 1] of a series, as a function of a mode's decay rate λ ∈ [0, `largest`].
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -47,7 +60,7 @@ pub struct Series {
 impl Series {
     /// Interpolates a function of the rate. `None` if no degree within reach meets `tolerance`.
     pub fn interpolating(function: impl Fn(f64) -> f64, variable: Variable, tolerance: f64) -> Option<Self> {
-        [48, 96, 192, 384, 768].into_iter().find_map(|order: usize| {
+        ORDERS.into_iter().find_map(|order: usize| {
             let cosines: Vec<f64> =
                 (0..2 * order).map(|j| (std::f64::consts::PI * j as f64 / order as f64).cos()).collect();
             let halved = |j: usize| if j == 0 || j == order { 0.5 } else { 1.0 };
@@ -62,7 +75,7 @@ impl Series {
             };
             let size = crate::linalg::vector::largest_magnitude(&values);
             let series = Self { coefficients: (0..=order).map(coefficient).collect(), size, is_real: true };
-            (series.degree_for(tolerance) + 8 <= order && size.is_finite()).then_some(series)
+            (series.degree_for(tolerance) + SPARE_COEFFICIENTS <= order && size.is_finite()).then_some(series)
         })
     }
 
@@ -74,9 +87,11 @@ impl Series {
         advection_rate: f64,
         tolerance: f64,
     ) -> Option<Self> {
+        /// The points on the upper half of the parabola, and where each lies in its share of the angle.
         const SAMPLES: usize = 160;
+        const OFFSET: f64 = 0.25;
         let rates = (0..SAMPLES).map(|j| {
-            let t = (std::f64::consts::FRAC_PI_2 * (j as f64 + 0.25) / SAMPLES as f64).tan() / shift.sqrt();
+            let t = (std::f64::consts::FRAC_PI_2 * (j as f64 + OFFSET) / SAMPLES as f64).tan() / shift.sqrt();
             c64::new(t, advection_rate.sqrt() / 2.0).powi(2)
         });
         let (points, values): (Vec<c64>, Vec<c64>) =
@@ -84,7 +99,7 @@ impl Series {
         let part = |value: c64, row: usize| if row.is_multiple_of(2) { value.re } else { value.im };
         let wanted = Mat::from_fn(2 * SAMPLES, 1, |row, _| part(values[row / 2], row));
         let size = function(c64::new(0.0, 0.0)).norm();
-        (8..=44).step_by(3).find_map(|degree| {
+        PARABOLA_DEGREES.step_by(PARABOLA_DEGREE_STEP).find_map(|degree| {
             let terms = Mat::from_fn(2 * SAMPLES, degree + 1, |row, k| {
                 part((points[row / 2].acos() * k as f64).cos(), row)
             });
@@ -105,8 +120,7 @@ impl Series {
         }
         let mut tail = 0.0;
         let kept = self.coefficients.iter().rposition(|coefficient| {
-            // Below this a coefficient is rounding noise.
-            tail += if coefficient.abs() > 1e-15 * self.size { coefficient.abs() } else { 0.0 };
+            tail += if coefficient.abs() > NOISE * self.size { coefficient.abs() } else { 0.0 };
             tail > tolerance * self.size
         });
         kept.unwrap_or(0)

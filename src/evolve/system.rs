@@ -1,49 +1,33 @@
-//! The pencil (K, M), and solves with a M + b K on a region.
+//! Solves with a M + b K on a region, by a sparse factorization or by a preconditioned Krylov method.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::Ordering;
 
 use super::matrix::{Combination, Matrix, Scratch};
+pub(super) use super::pencil::Pencil;
 use super::preconditioner::Preconditioner;
 use super::region::Region;
-use crate::discretize::{AssemblyError, Matrices, PatchMatrices, Space, assemble};
 use crate::linalg::krylov::{self, Params, Preconditioned};
 use crate::linalg::random::Random;
-use crate::linalg::{Factorization, NumericalError, Transpose};
-use crate::model::{Equation, Extremes};
+use crate::linalg::{Factorization, NumericalError, Transpose, vector};
 
-/// The semi-discrete equation M ẇ + (K + c₀ M) w = 0, patch by patch.
-pub struct Pencil {
-    pub patches: Vec<PatchMatrices>,
-    /// On a CAD part these take the place of `patches`, which is empty.
-    pub immersed: Option<Arc<Matrices>>,
-    /// c₀, which leaves the symmetric part of K without negative eigenvalues from growth.
-    pub least_decay: f64,
-    pub extremes: Extremes,
-    pub is_symmetric: bool,
-    /// Products with a matrix, and solves with one, since assembly.
-    pub products: AtomicUsize,
-    pub solves: AtomicUsize,
-}
-
-impl Pencil {
-    pub fn new(space: &Space, equation: &Equation, tolerance: f64) -> Result<Self, AssemblyError> {
-        let extremes = equation.extremes(&space.geometry)?;
-        let least_decay = extremes.least_decay();
-        let patches = assemble(space, equation, least_decay, tolerance)?;
-        let immersed =
-            space.immersed.as_ref().map(|space| Matrices::new(space, equation, least_decay)).transpose()?;
-        Ok(Self {
-            patches,
-            immersed: immersed.map(Arc::new),
-            least_decay,
-            extremes,
-            is_symmetric: equation.is_symmetric(),
-            products: 0.into(),
-            solves: 0.into(),
-        })
-    }
-}
+/// The constants in the estimates of a factor's width, for a banded ordering and for nested dissection.
+const BANDED_FILL: f64 = 0.7;
+const DISSECTED_FILL: f64 = 3.0;
+/// A sparse factor with more entries is not computed.
+const MOST_FACTOR_ENTRIES: f64 = 4e7;
+/// The memory that a sparse factor is taken to need for each row.
+const FACTOR_BYTES_PER_ROW: usize = 2_000;
+/// The Lanczos steps that bound the spectrum of the preconditioned mass matrix, and the tolerance of their products.
+const LANCZOS_STEPS: usize = 6;
+const LANCZOS_TOLERANCE: f64 = 1e-5;
+/// The lower bound of that spectrum is taken to be at least this share of the upper one.
+const LEAST_LOWER_BOUND: f64 = 0.01;
+/// The safety factor on the contraction that those bounds give.
+const CONTRACTION_MARGIN: f64 = 1.5;
+/// The range that an iterative solve's tolerance is kept in, and the most steps that it may take.
+const FINEST_TOLERANCE: f64 = 1e-13;
+const LOOSEST_TOLERANCE: f64 = 0.3;
+const MOST_STEPS: usize = 3_000;
 
 /// Working space for one thread's solves.
 #[derive(Default)]
@@ -73,10 +57,11 @@ pub fn factor_width(pencil: &Pencil, region: &Region) -> Option<f64> {
         .map(|piece| piece.ranges.iter().map(|range| range.len()).min().unwrap_or(1))
         .max()
         .unwrap_or(1) as f64;
-    let banded =
-        0.7 * degree * size / lengths().fold(size.cbrt(), f64::max) / (region.pieces.len() as f64).cbrt();
-    let dissected = 3.0 * degree * degree * thickness * (1.0 + size / thickness).log2();
-    Some(banded.min(dissected)).filter(|width| size * width <= 4e7)
+    let banded = BANDED_FILL * degree * size
+        / lengths().fold(size.cbrt(), f64::max)
+        / (region.pieces.len() as f64).cbrt();
+    let dissected = DISSECTED_FILL * degree * degree * thickness * (1.0 + size / thickness).log2();
+    Some(banded.min(dissected)).filter(|width| size * width <= MOST_FACTOR_ENTRIES)
 }
 
 pub enum Solver {
@@ -90,7 +75,8 @@ pub enum Solver {
     },
 }
 
-struct Bound<'a> {
+/// A matrix and its preconditioner, with all that a Krylov loop needs to apply them.
+struct KrylovSystem<'a> {
     region: &'a Region,
     matrix: &'a Matrix,
     preconditioner: &'a Preconditioner,
@@ -99,7 +85,7 @@ struct Bound<'a> {
     scratch: &'a mut Scratch,
 }
 
-impl Preconditioned for Bound<'_> {
+impl Preconditioned for KrylovSystem<'_> {
     fn multiply(&mut self, x: &[f64], out: &mut [f64]) {
         self.matrix.apply_within(self.tolerance, self.region, x, out, self.transpose, self.scratch);
     }
@@ -107,6 +93,26 @@ impl Preconditioned for Bound<'_> {
     fn precondition(&mut self, residual: &[f64], out: &mut [f64]) {
         self.preconditioner.apply(self.region, residual, out, self.scratch);
     }
+}
+
+/// Bounds on the eigenvalues of P⁻¹M.
+fn mass_spectrum(
+    region: &Region,
+    matrix: &Matrix,
+    preconditioner: &Preconditioner,
+) -> Result<[f64; 2], NumericalError> {
+    let mut system = KrylovSystem {
+        region,
+        matrix,
+        preconditioner,
+        transpose: Transpose::No,
+        tolerance: LANCZOS_TOLERANCE,
+        scratch: &mut Scratch::default(),
+    };
+    let mut start = Random::new(0).normals(region.size());
+    vector::update(&mut start, &matrix.diagonals(region).total, |entry, mass| entry * mass.sqrt());
+    let [low, high] = krylov::spectral_bounds(&mut system, start, LANCZOS_STEPS)?;
+    Ok([low.max(LEAST_LOWER_BOUND * high), high])
 }
 
 impl Solver {
@@ -132,23 +138,9 @@ impl Solver {
         let mut preconditioner = Preconditioner::new(pencil, region, &matrix, model)?;
         let mut contraction = None;
         if combination.stiffness == 0.0 {
-            let (scratch, transpose) = (&mut Scratch::default(), Transpose::No);
-            let mut system = Bound {
-                region,
-                matrix: &matrix,
-                preconditioner: &preconditioner,
-                transpose,
-                tolerance: 1e-5,
-                scratch,
-            };
-            let mut start = Random::new(0).normals(region.size());
-            crate::linalg::vector::update(&mut start, &matrix.diagonals(region).1, |entry, mass| {
-                entry * mass.sqrt()
-            });
-            let [low, high] = krylov::spectral_bounds(&mut system, start, 6)?;
-            let low = low.max(0.01 * high);
+            let [low, high] = mass_spectrum(region, &matrix, &preconditioner)?;
             preconditioner.scale(2.0 / (low + high));
-            contraction = Some(1.5 * (high - low) / (high + low));
+            contraction = Some(CONTRACTION_MARGIN * (high - low) / (high + low));
         }
         Ok(Self::Iterative {
             is_definite: matrix.is_symmetric && combination.mass >= 0.0,
@@ -166,7 +158,10 @@ impl Solver {
         combination: Combination,
         steps: f64,
     ) -> Result<Self, NumericalError> {
+        /// A direct solve that costs fewer steps than this is chosen without a trial.
         const FEWEST_STEPS: f64 = 4.0;
+        /// The trial has the tolerance of a middle term of a series.
+        const TRIAL_TOLERANCE: f64 = 1e-4;
         if steps < FEWEST_STEPS {
             return Self::direct(pencil, region, combination);
         }
@@ -174,10 +169,10 @@ impl Solver {
         if steps.is_infinite() {
             return Ok(solver);
         }
-        // The tolerance of a middle term of a series.
-        let (params, work) =
-            (Params { tolerance: 1e-4, most_steps: steps as usize }, &mut Workspace::default());
-        let (mut right, mut x) = (Random::new(0).normals(region.size()), vec![0.0; region.size()]);
+        let params = Params { tolerance: TRIAL_TOLERANCE, most_steps: steps as usize };
+        let work = &mut Workspace::default();
+        let mut right = Random::new(0).normals(region.size());
+        let mut x = vec![0.0; region.size()];
         let solved = solver.solve_with(region, &mut right, &mut x, Transpose::No, params, work);
         if solved.is_ok() && work.scratch.products as f64 <= steps {
             Ok(solver)
@@ -196,7 +191,10 @@ impl Solver {
         tolerance: f64,
         work: &mut Workspace,
     ) -> Result<(), NumericalError> {
-        let params = Params { tolerance: tolerance.clamp(1e-13, 0.3), most_steps: 3_000 };
+        let params = Params {
+            tolerance: tolerance.clamp(FINEST_TOLERANCE, LOOSEST_TOLERANCE),
+            most_steps: MOST_STEPS,
+        };
         self.solve_with(region, right, x, transpose, params, work)
     }
 
@@ -216,7 +214,7 @@ impl Solver {
                 factorization.solve(x, transpose);
             }
             Self::Iterative { matrix, preconditioner, contraction, is_definite } => {
-                let mut system = Bound {
+                let mut system = KrylovSystem {
                     region,
                     matrix,
                     preconditioner,
@@ -250,7 +248,7 @@ impl Solver {
 
     pub fn bytes(&self, region: &Region) -> usize {
         match self {
-            Self::Direct(_) => 2_000 * region.size(),
+            Self::Direct(_) => FACTOR_BYTES_PER_ROW * region.size(),
             Self::Iterative { matrix, .. } => matrix.bytes(),
         }
     }

@@ -1,18 +1,33 @@
 //! A local source is followed on a window around it, so its cost does not grow with the part.
 
-use std::sync::{Arc, PoisonError};
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use super::propagator::Propagator;
 use super::region::Region;
+use super::window_cache::{Ball, Window, Windows};
 use super::{Evolution, Mixing, Start};
-use crate::linalg::point::{self, Point};
+use crate::linalg::point;
 use crate::linalg::{NumericalError, SparseVector, vector};
 
 /// A window with more than this share of the part saves too little to pay for its set-up.
 const LARGEST_WINDOW: f64 = 0.4;
+/// Once the known windows take more memory, those that are not needed at the moment are dropped.
 const MOST_WINDOW_BYTES: usize = 256 << 20;
+/// So many initial states are followed at a time, so that the windows in use fit in memory.
+const STATES_AT_A_TIME: usize = 64;
+/// A ball reaches at least to where a Gaussian has fallen by e to this power.
+const LEAST_DECAY_EXPONENT: f64 = 2.0;
+/// After n widenings a ball's radius has grown by this factor to the power n².
+const WIDENING: f64 = 1.1;
+/// The layers of functions around a window's ball at first, and those that each widening adds.
+const PADDING: usize = 3;
+const PADDING_PER_WIDENING: usize = 2;
+/// After so many widenings the whole part is used.
+const MOST_WIDENINGS: i32 = 6;
+/// The least size by which a vector is divided, so that a zero vector stays finite.
+const LEAST_SCALE: f64 = 1e-300;
 
 /// A local initial state, and what is wanted of it.
 #[derive(Clone, Copy)]
@@ -22,31 +37,12 @@ pub struct Initial<'a> {
     pub mixing: Mixing<'a>,
 }
 
-#[derive(Clone, Copy)]
-struct Ball {
-    centre: Point,
-    radius: f64,
-}
-
-impl Ball {
-    /// The padding and the rim test make up for a ball that sticks out a little.
-    fn covers(&self, ball: &Self) -> bool {
-        point::distance(self.centre, ball.centre) + 0.7 * ball.radius <= self.radius
-    }
-}
-
-#[derive(Default)]
-pub struct Windows {
-    /// `None` stands for the whole part.
-    known: Vec<(Ball, Option<Arc<Propagator>>)>,
-    /// How often the windows had to be widened because heat reached their rims.
-    widenings: i32,
-}
-
-impl Windows {
-    fn covering(&self, ball: &Ball) -> Option<Arc<Propagator>> {
-        self.known.iter().find(|(window, _)| window.covers(ball))?.1.clone()
-    }
+/// An initial state with the window that it is followed on.
+struct Task<'a> {
+    /// Its position among the initial states.
+    position: usize,
+    tolerance: f64,
+    window: &'a Arc<Propagator>,
 }
 
 impl Evolution {
@@ -57,15 +53,14 @@ impl Evolution {
         start: Start,
         read: impl Fn(usize, Vec<SparseVector>) -> T + Sync,
     ) -> Result<Vec<T>, NumericalError> {
-        let mut windows = self.windows.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut windows = self.windows.lock();
         let mut results: Vec<Option<T>> = initials.iter().map(|_| None).collect();
         loop {
             let open: Vec<usize> = (0..initials.len()).filter(|&k| results[k].is_none()).collect();
             if open.is_empty() {
                 return Ok(results.into_iter().flatten().collect());
             }
-            // A few at a time, so that the windows in use fit in memory.
-            for batch in open.chunks(64) {
+            for batch in open.chunks(STATES_AT_A_TIME) {
                 let balls: Vec<Ball> = batch
                     .iter()
                     .map(|&k| self.reach(initials[k].vector, initials[k].tolerance, windows.widenings))
@@ -74,38 +69,49 @@ impl Evolution {
                 if propagators.iter().any(|window| Arc::ptr_eq(window, &self.whole)) {
                     self.whole.prepare_for_many();
                 }
-                let mut tasks: Vec<_> = batch
+                let mut tasks: Vec<Task<'_>> = batch
                     .iter()
                     .zip(&propagators)
-                    .map(|(&k, window)| (k, initials[k].tolerance, window))
+                    .map(|(&position, window)| Task {
+                        position,
+                        tolerance: initials[position].tolerance,
+                        window,
+                    })
                     .collect();
-                tasks.sort_by_key(|(_, tolerance, window)| {
-                    (propagators.iter().position(|other| Arc::ptr_eq(other, window)), tolerance.to_bits())
+                tasks.sort_by_key(|task| {
+                    let window = propagators.iter().position(|other| Arc::ptr_eq(other, task.window));
+                    (window, task.tolerance.to_bits())
                 });
-                let share = batch.len().div_ceil(rayon::current_num_threads()).next_power_of_two();
-                let alike = tasks.chunk_by(|a, b| a.1 == b.1 && Arc::ptr_eq(a.2, b.2));
-                let groups: Vec<_> =
-                    alike.flat_map(|alike| alike.chunks(alike[0].2.batch().min(share))).collect();
-                let attempts = groups.par_iter().with_max_len(1).map(|group| {
-                    let vectors: Vec<_> = group.iter().map(|(k, ..)| initials[*k]).collect();
-                    let states = self.on_window(group[0].2, &vectors, start, group[0].1)?;
-                    Ok(group
-                        .iter()
-                        .zip(states)
-                        .map(|((k, ..), states)| Some(read(*k, states?)))
-                        .collect::<Vec<_>>())
-                });
-                for ((k, ..), result) in tasks
-                    .iter()
-                    .zip(attempts.collect::<Result<Vec<_>, NumericalError>>()?.into_iter().flatten())
-                {
-                    results[*k] = result;
+                for (task, result) in tasks.iter().zip(self.attempt(&tasks, initials, start, &read)?) {
+                    results[task.position] = result;
                 }
                 if batch.iter().any(|&k| results[k].is_none()) {
                     *windows = Windows { known: Vec::new(), widenings: windows.widenings + 1 };
                 }
             }
         }
+    }
+
+    /// The result of each task, or `None` where its window was too small. Neighbouring tasks with the same window and
+    /// tolerance share their products.
+    fn attempt<T: Send>(
+        &self,
+        tasks: &[Task<'_>],
+        initials: &[Initial<'_>],
+        start: Start,
+        read: &(impl Fn(usize, Vec<SparseVector>) -> T + Sync),
+    ) -> Result<Vec<Option<T>>, NumericalError> {
+        let share = tasks.len().div_ceil(rayon::current_num_threads()).next_power_of_two();
+        let alike = tasks.chunk_by(|a, b| a.tolerance == b.tolerance && Arc::ptr_eq(a.window, b.window));
+        let groups: Vec<_> =
+            alike.flat_map(|alike| alike.chunks(alike[0].window.batch().min(share))).collect();
+        let attempts = groups.par_iter().with_max_len(1).map(|group| {
+            let vectors: Vec<_> = group.iter().map(|task| initials[task.position]).collect();
+            let states = self.on_window(group[0].window, &vectors, start, group[0].tolerance)?;
+            let results = group.iter().zip(states).map(|(task, states)| Some(read(task.position, states?)));
+            Ok(results.collect::<Vec<_>>())
+        });
+        Ok(attempts.collect::<Result<Vec<_>, NumericalError>>()?.into_iter().flatten().collect())
     }
 
     /// [`Self::transposed`] for weights that are sums of the states of the single functions `numbers`.
@@ -124,10 +130,11 @@ impl Evolution {
         if self.whole.is_modal() {
             return Ok(None);
         }
-        let windows = self.windows.lock().unwrap_or_else(PoisonError::into_inner);
+        let windows = self.windows.lock();
         let mut groups: Vec<(Arc<Propagator>, Vec<usize>)> = Vec::new();
         for (position, &number) in numbers.iter().enumerate() {
-            // There and back doubles the variance, so the heat falls to the tolerance where it fell to its square.
+            // The map and then its transpose double the variance, so the result falls to the tolerance where the
+            // state alone falls to its square.
             let ball = self.reach(
                 &SparseVector::from_entries([(number, 1.0)]),
                 tolerance * tolerance,
@@ -152,7 +159,7 @@ impl Evolution {
                 self.accuracy(tolerance, Start::Coefficients, 1),
             )?;
             Ok(region
-                .holds(&image, tolerance * scale.max(vector::largest_magnitude(&image)))
+                .has_decayed(&image, tolerance * scale.max(vector::largest_magnitude(&image)))
                 .then(|| region.extended(&image)))
         };
         groups.par_iter().with_max_len(1).map(on_window).collect()
@@ -168,10 +175,11 @@ impl Evolution {
     ) -> Result<Vec<Option<Vec<SparseVector>>>, NumericalError> {
         let region = &propagator.region;
         // The vectors share their solves' stopping tests, so each is scaled to the same size.
-        let (mut joined, mut scales) = (Vec::new(), Vec::new());
+        let mut joined = Vec::new();
+        let mut scales = Vec::new();
         for initial in initials {
             let (values, left_out) = region.restricted(initial.vector);
-            let scale = vector::largest_magnitude(&values).max(1e-300);
+            let scale = vector::largest_magnitude(&values).max(LEAST_SCALE);
             joined.extend(values.iter().map(|value| value / scale));
             scales.push(Some(scale).filter(|scale| left_out <= tolerance * scale));
         }
@@ -187,7 +195,9 @@ impl Evolution {
                 |state: &[f64]| if mixing.is_some() { largest } else { vector::largest_magnitude(state) };
             states
                 .iter()
-                .map(|state| region.holds(state, tolerance * peak(state)).then(|| region.extended(state)))
+                .map(|state| {
+                    region.has_decayed(state, tolerance * peak(state)).then(|| region.extended(state))
+                })
                 .collect()
         };
         Ok(states.into_iter().zip(scales).zip(mixings).map(of_one).collect())
@@ -202,10 +212,10 @@ impl Evolution {
         let variance =
             shares().map(|(share, centroid)| share * point::distance(centroid, centre).powi(2)).sum::<f64>()
                 / self.space.dimension() as f64;
-        let deviations = (2.0 * (1.0 / tolerance).ln().max(2.0)).sqrt();
+        let deviations = (2.0 * (1.0 / tolerance).ln().max(LEAST_DECAY_EXPONENT)).sqrt();
         let spread = deviations * (self.longest_spread().powi(2) + variance).sqrt();
         let drift = self.pencil.extremes.speed * self.schedule.last();
-        Ball { centre, radius: (spread + drift) * 1.1_f64.powi(widenings * widenings) }
+        Ball { centre, radius: (spread + drift) * WIDENING.powi(widenings * widenings) }
     }
 
     /// For each ball a propagator that covers it: a known one, a new one, or that of the whole part.
@@ -214,33 +224,27 @@ impl Evolution {
         windows: &mut Windows,
         balls: &[Ball],
     ) -> Result<Vec<Arc<Propagator>>, NumericalError> {
-        if windows.known.iter().filter_map(|(_, window)| Some(window.as_ref()?.bytes())).sum::<usize>()
-            > MOST_WINDOW_BYTES
-        {
-            windows.known.retain(|(window, _)| balls.iter().any(|ball| window.covers(ball)));
+        if windows.bytes() > MOST_WINDOW_BYTES {
+            windows.known.retain(|window| balls.iter().any(|ball| window.ball.covers(ball)));
         }
         let mut missing: Vec<Ball> = Vec::new();
         for ball in balls {
-            if !windows
-                .known
-                .iter()
-                .map(|(window, _)| window)
-                .chain(&missing)
-                .any(|window| window.covers(ball))
-            {
+            let known = windows.known.iter().map(|window| &window.ball);
+            if !known.chain(&missing).any(|window| window.covers(ball)) {
                 missing.push(*ball);
             }
         }
-        let (padding, most) =
-            (3 + 2 * windows.widenings as usize, (LARGEST_WINDOW * self.space.free as f64) as usize);
+        let padding = PADDING + PADDING_PER_WIDENING * windows.widenings as usize;
+        let most = (LARGEST_WINDOW * self.space.free as f64) as usize;
         let built = missing.into_par_iter().with_max_len(1).map(|ball| {
             let region =
                 Region::window(&self.space, &self.centroids, ball.centre, ball.radius, padding, most)
-                    .filter(|_| windows.widenings < 6);
+                    .filter(|_| windows.widenings < MOST_WIDENINGS);
             let propagator = region.map(|region| {
                 Propagator::in_space(&self.space, &self.pencil, region, &self.schedule, self.finest)
             });
-            Ok((ball, propagator.transpose()?.inspect(Propagator::prepare_for_many).map(Arc::new)))
+            let propagator = propagator.transpose()?.inspect(Propagator::prepare_for_many).map(Arc::new);
+            Ok(Window { ball, propagator })
         });
         let built = built.collect::<Result<Vec<_>, NumericalError>>()?;
         windows.known.extend(built);
