@@ -74,7 +74,7 @@ impl Hypermodel {
         (variance, (2.0 * self.eta() * r * variance / (1.0 - r)).sqrt())
     }
 
-    /// The steepest slope of the penalty in z. An entry stays near zero while the data pull less.
+    /// The steepest slope of the penalty in z. An entry stays near zero while the misfit's gradient is smaller.
     pub fn barrier(self) -> f64 {
         let (variance, z) = self.convex_below();
         match self.r {
@@ -155,7 +155,8 @@ mod tests {
         for (r, beta) in MODELS {
             let model = Hypermodel { r, beta };
             let slope = |z: f64, xi: f64| 2.0 * z * xi / (2.0 * r * r * xi.powf(r + 1.0) + z * z);
-            let (mut z, mut xi) = (0.0, model.floor());
+            let mut z = 0.0;
+            let mut xi = model.floor();
             for _ in 0..4_000 {
                 let h = 0.002 * (z + model.floor().sqrt());
                 let first = slope(z, xi);

@@ -12,6 +12,13 @@ pub struct ForwardMap<'a> {
     pub sensor: &'a Sensor,
 }
 
+/// A multiple of the column of A that has this number.
+pub struct ScaledColumn<'a> {
+    pub number: usize,
+    pub factor: f64,
+    pub column: &'a SparseVector,
+}
+
 impl ForwardMap<'_> {
     fn slices(&self) -> usize {
         self.mixing.map_or(self.evolution.schedule.times.len(), |mixing| mixing.nrows())
@@ -39,18 +46,18 @@ impl ForwardMap<'_> {
         self.evolution.transposed(weights, self.mixing, tolerance)
     }
 
-    /// Aᵀ Σ factor × column over the given (number, factor, column of A), in parts that add up to it.
+    /// Aᵀ Σ factor × column over the terms, in parts that add up to it.
     /// See [`Evolution::local_transposed`] for `scale` and for `None`.
     pub fn transposed_of_columns(
         &self,
-        terms: &[(usize, f64, &SparseVector)],
+        terms: &[ScaledColumn<'_>],
         tolerance: f64,
         scale: f64,
     ) -> Result<Option<Vec<SparseVector>>, NumericalError> {
-        let numbers: Vec<usize> = terms.iter().map(|(number, ..)| *number).collect();
+        let numbers: Vec<usize> = terms.iter().map(|term| term.number).collect();
         self.evolution.local_transposed(&numbers, self.mixing, tolerance, scale, |some| {
             let mut rows = vec![0.0; self.sensor.rows()];
-            some.iter().for_each(|&k| terms[k].2.add_to(&mut rows, terms[k].1));
+            some.iter().for_each(|&k| terms[k].column.add_to(&mut rows, terms[k].factor));
             self.sensor.spread(&rows, self.slices())
         })
     }

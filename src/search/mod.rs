@@ -10,7 +10,6 @@ mod cgls;
 mod groups;
 mod hyperprior;
 mod ias;
-mod least_squares;
 mod map;
 mod operator;
 mod orthogonal;

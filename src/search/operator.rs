@@ -1,7 +1,10 @@
 //! What the solvers see of A, and the forward map behind that view.
 
-use super::ForwardMap;
+use super::map::{ForwardMap, ScaledColumn};
 use crate::linalg::{NumericalError, SparseVector, point, vector};
+
+/// The share of two functions' squared distance that stands for the element's own variance in their coherence.
+const ELEMENT_SPREAD: f64 = 0.4;
 
 /// A whitened linear map. Tolerances are relative to the result, and an exact map ignores them.
 pub trait LinearMap {
@@ -22,17 +25,17 @@ pub struct Projected<'a> {
 pub trait Dictionary: LinearMap + Sync {
     fn columns(&self, numbers: &[usize], tolerance: f64) -> Result<Vec<Column>, NumericalError>;
 
-    /// Takes off rows what no column can explain, because an unknown ambient does.
+    /// Removes from `rows` their component along the direction that an unknown ambient explains.
     fn project(&self, rows: &mut [f64]);
 
     /// A u without that projection.
     fn unprojected(&self, u: &[f64], tolerance: f64) -> Result<Vec<f64>, NumericalError>;
 
-    /// Aᵀ Σ factor × column in parts, for terms of (number, factor, column), if that is cheaper than a whole Aᵀ.
+    /// Aᵀ Σ factor × column over the terms, in parts that add up to it, if that is cheaper than a whole Aᵀ.
     /// The tolerance is relative to `scale`.
     fn local_transposed(
         &self,
-        terms: &[(usize, f64, &SparseVector)],
+        terms: &[ScaledColumn<'_>],
         tolerance: f64,
         scale: f64,
     ) -> Result<Option<Vec<SparseVector>>, NumericalError>;
@@ -78,7 +81,7 @@ impl Dictionary for Projected<'_> {
 
     fn local_transposed(
         &self,
-        terms: &[(usize, f64, &SparseVector)],
+        terms: &[ScaledColumn<'_>],
         tolerance: f64,
         scale: f64,
     ) -> Result<Option<Vec<SparseVector>>, NumericalError> {
@@ -98,7 +101,7 @@ impl Dictionary for Projected<'_> {
     fn coherence(&self, a: usize, b: usize) -> f64 {
         let evolution = self.map.evolution;
         let squared = point::distance(evolution.centroids[a], evolution.centroids[b]).powi(2);
-        (-squared / (4.0 * evolution.longest_spread().powi(2) + 0.4 * squared)).exp()
+        (-squared / (4.0 * evolution.longest_spread().powi(2) + ELEMENT_SPREAD * squared)).exp()
     }
 
     fn rough_gain(&self) -> f64 {

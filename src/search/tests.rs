@@ -61,8 +61,8 @@ fn case(seed: u64, spikes: &[(usize, f64)]) -> Case {
             .unwrap()
     };
     let matrix = dense::view(&(0..free).flat_map(column).collect::<Vec<_>>(), free, free).to_owned();
-    let (truth, mut data) =
-        (SparseVector::from_entries(spikes.iter().copied()).to_dense(free), Random::new(seed).normals(free));
+    let truth = SparseVector::from_entries(spikes.iter().copied()).to_dense(free);
+    let mut data = Random::new(seed).normals(free);
     vector::add_scaled(&mut data, 1.0, &matrix.apply(&truth, 0.0).unwrap());
     Case { evolution, sensor, matrix, data, truth }
 }
@@ -88,16 +88,12 @@ impl Case {
             map: ForwardMap { evolution: &self.evolution, mixing: None, sensor: &self.sensor },
             nuisance: None,
         };
-        let (neighbours, params) = (
-            self.evolution.space.neighbours(),
-            WorkingSetParams { cgls, least_norm_for_unit_heat: 0.0, goal: Goal::Minimiser },
-        );
-        let (mut tuned, mut exact) = (
-            WorkingSet::new(&operator, &self.data, prior, &neighbours, params),
-            Cgls::new(&self.matrix, &self.data, cgls),
-        );
-        let (norms, mut steps) =
-            (self.matrix.col_iter().map(|column| column.norm_l2()).collect(), Vec::new());
+        let neighbours = self.evolution.space.neighbours();
+        let params = WorkingSetParams { cgls, least_norm_for_unit_heat: 0.0, goal: Goal::Minimiser };
+        let mut tuned = WorkingSet::new(&operator, &self.data, prior, &neighbours, params);
+        let mut exact = Cgls::new(&self.matrix, &self.data, cgls);
+        let norms = self.matrix.col_iter().map(|column| column.norm_l2()).collect();
+        let mut steps = Vec::new();
         let mut record = |step| {
             steps.push(step);
             ControlFlow::Continue(())
@@ -134,7 +130,8 @@ fn the_working_set_ends_where_exact_ias_does() {
     for (seed, nonnegative) in [(1, false), (2, true), (3, false)] {
         let case = case(seed, &SPIKES);
         let prior = prior(HYBRID, Hypermodel::INVERSE_GAMMA, nonnegative);
-        let ((tuned, _), (exact, _)) = (case.run(&prior, 60, true), case.run(&prior, 60, false));
+        let (tuned, _) = case.run(&prior, 60, true);
+        let (exact, _) = case.run(&prior, 60, false);
         assert!(tuned.converged && exact.converged);
         assert!(vector::distance(&tuned.u, &exact.u) < 1e-6 * vector::norm(&exact.u), "seed {seed}");
         assert!(vector::distance(&tuned.u, &case.truth) < 0.01 * vector::norm(&case.truth), "seed {seed}");
@@ -216,8 +213,8 @@ fn a_gradient_corrected_on_windows_is_that_of_the_whole_part() {
     };
     let members = FAR_APART.map(|(j, _)| j);
     let columns = operator.columns(&members, 1e-7).unwrap();
-    let (data, mut gradient) =
-        (Random::new(3).normals(sensor.rows()), working_set::gradient::Gradient::default());
+    let data = Random::new(3).normals(sensor.rows());
+    let mut gradient = working_set::gradient::Gradient::default();
     let before = gradient.at(&operator, &data, &[], &[], &[]).unwrap();
     let values = [1.5, -2.0, 1.0];
     let residual = operator.residual(&data, &values, &columns);
@@ -236,12 +233,11 @@ fn a_wide_part_is_solved_with_three_applications_on_the_whole_of_it() {
         map: ForwardMap { evolution: &evolution, mixing: None, sensor: &sensor },
         nuisance: None,
     };
-    let (truth, mut data) = (
-        SparseVector::from_entries([0, 2, 1].map(|k| FAR_APART[k])).to_dense(sensor.rows()),
-        Random::new(5).normals(sensor.rows()),
-    );
+    let truth = SparseVector::from_entries([0, 2, 1].map(|k| FAR_APART[k])).to_dense(sensor.rows());
+    let mut data = Random::new(5).normals(sensor.rows());
     vector::add_scaled(&mut data, 1.0, &operator.apply(&truth, 1e-9).unwrap());
-    let (norms, neighbours) = (column_norms(&operator).unwrap().norms, evolution.space.neighbours());
+    let norms = column_norms(&operator).unwrap().norms;
+    let neighbours = evolution.space.neighbours();
     evolution.whole_applications.store(0, Ordering::Relaxed);
 
     let prior = prior(HYBRID, Hypermodel::INVERSE_GAMMA, false);

@@ -3,6 +3,7 @@
 
 use crate::linalg::{NumericalError, vector};
 use crate::search::Dictionary;
+use crate::search::map::ScaledColumn;
 use crate::search::operator::Column;
 
 /// Aᵀr only has to rank the entries.
@@ -35,8 +36,12 @@ impl Gradient {
                 <= LARGEST_CHANGE.min(LARGEST_SHARE * vector::norm(residual));
         if is_close {
             let terms: Vec<_> = (0..members.len())
-                .map(|k| (members[k], self.values.get(k).unwrap_or(&0.0) - values[k], &columns[k].rows))
-                .filter(|(_, change, _)| *change != 0.0)
+                .map(|k| ScaledColumn {
+                    number: members[k],
+                    factor: self.values.get(k).unwrap_or(&0.0) - values[k],
+                    column: &columns[k].rows,
+                })
+                .filter(|term| term.factor != 0.0)
                 .collect();
             let scale = vector::largest_magnitude(&self.correlations);
             if let Some(corrections) = operator.local_transposed(&terms, GRADIENT_TOLERANCE, scale)? {

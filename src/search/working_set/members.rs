@@ -13,6 +13,10 @@ const MOST_MEMBERS: usize = 1_500;
 const MOST_COLUMN_ENTRIES: usize = 1 << 27;
 /// Before any is known, a column is taken to have no more entries than these.
 const EXPECTED_ENTRIES: usize = 1 << 18;
+/// The floor of a column's squared norm, so that a column of zeros can be divided by.
+const LEAST_SQUARED_NORM: f64 = 1e-200;
+/// Fewer rows of AᵀA are not worth a second thread.
+const LEAST_TASK: usize = 4;
 
 /// Members are only ever appended.
 #[derive(Default)]
@@ -36,10 +40,10 @@ impl Members {
         self.positions.get(&entry).map(|&k| self.values[k])
     }
 
-    /// Of a member's column. It is never zero.
+    /// The norm of a member's column. It is never zero.
     pub fn norm(&self, entry: usize) -> f64 {
         let k = self.positions[&entry];
-        self.gram[k][k].max(1e-200).sqrt()
+        self.gram[k][k].max(LEAST_SQUARED_NORM).sqrt()
     }
 
     /// The squared cosine between the columns at two positions.
@@ -62,7 +66,7 @@ impl Members {
         self.columns.extend(columns);
         let columns = &self.columns;
         let row = |k: usize| columns[..=k].iter().map(|other| other.dot(&columns[k])).collect::<Vec<f64>>();
-        self.gram.par_extend((known..columns.len()).into_par_iter().with_min_len(4).map(row));
+        self.gram.par_extend((known..columns.len()).into_par_iter().with_min_len(LEAST_TASK).map(row));
         self.positions.extend(entries.iter().copied().zip(known..));
         self.entries.extend(entries);
         self.values.resize(self.entries.len(), 0.0);

@@ -3,7 +3,7 @@
 //! The first hypermodel is nearly a Lasso, ½‖b − Au‖² + Σ λⱼ|uⱼ|, which is convex, so any route to its minimiser will do.
 //! This is the working-set route (Johnson and Guestrin, 2015). Each step looks at g = Aᵀr, admits the entries where |gⱼ|
 //! exceeds λⱼ most, and minimises over the members. Later steps are exact IAS steps on the members. At the end g shows
-//! that no other entry can leave the foot of its penalty, and gives those entries their small values.
+//! that no other entry can move away from zero, and gives those entries their small values.
 //! Where the answer is not sparse after all, CGLS on all entries takes over.
 
 mod candidates;
@@ -22,15 +22,16 @@ use members::Members;
 
 /// Up to this η, the gamma hypermodel's penalty is the Lasso's to well within the noise.
 const LASSO_ETA: f64 = 2e-3;
-/// With more members than these, seeds are not settled cell by cell.
+/// With so many members, a search for seeds no longer admits their neighbours to place each source exactly.
 const CROWDED: usize = 100;
 /// A model's steps after these are late: heat only creeps between neighbours then.
 const EARLY_STEPS: usize = 10;
 /// The most IAS steps on the members that count as one step, and the most flops that they may take together.
 const MOST_ALTERNATIONS: usize = 30;
 const MOST_FLOPS: f64 = 2e8;
-/// There are seeds enough once a round explains less than the first share of what is left beyond the second share of the noise.
+/// There are seeds enough once a round explains less than this share of the misfit that noise does not explain.
 const LEAST_PROGRESS: f64 = 0.15;
+/// Noise is taken to explain a squared misfit of this much for each reading.
 const NOISE_ALLOWANCE: f64 = 1.2;
 
 #[derive(Clone, Copy, Debug)]
@@ -115,7 +116,7 @@ impl<'a> WorkingSet<'a> {
         matches!(self.params.goal, Goal::Seeds { .. })
     }
 
-    /// λ: the gradient that a model withstands at an entry whose column has this norm.
+    /// λ: the gradient above which a model lets an entry move away from zero, given the norm of its column.
     fn threshold(&self, model: usize) -> impl Fn(f64) -> f64 + use<> {
         let barrier = self.prior.models[model].barrier();
         let scaling = self.scaling;
@@ -220,7 +221,7 @@ impl<'a> WorkingSet<'a> {
         Ok(solves)
     }
 
-    /// From the foot of its penalty an entry would need many steps to grow, so it starts halfway up.
+    /// From zero an entry would need many steps to grow, so it starts at half of its soft-thresholded value.
     fn admit_late(
         &mut self,
         state: &mut Estimate,

@@ -7,13 +7,14 @@ use crate::search::ias::InnerReport;
 
 /// θ barely depends on so small a u, so its fixed point is reached in a few steps.
 const FIXED_POINT_STEPS: usize = 3;
-/// The loosest tolerance for their image.
+/// The loosest tolerance for the product of A with the small entries.
 const LOOSEST: f64 = 0.03;
-/// One step will do if they act back on their own gradient by less than this share.
+/// One step will do if the small entries act back on their own gradient by less than this share.
 const WEAK_FEEDBACK: f64 = 0.05;
 
 impl WorkingSet<'_> {
-    /// Adds them to u. False if CGLS must finish: on request, or because they change the residual too much for one step.
+    /// Adds the small entries to u. False if CGLS must finish: on request, or because they change the residual too
+    /// much for one step.
     pub(super) fn add_small_entries(
         &self,
         state: &mut Estimate,
