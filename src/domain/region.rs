@@ -8,6 +8,8 @@ use crate::linalg::point::{self, Point};
 
 /// The nearest point in both the box and the part is sought by so many projections on each in turn.
 const PROJECTIONS: usize = 12;
+/// A place that is this share of the part's size from a face of the box touches it.
+const ON_A_WALL: f64 = 1e-9;
 
 /// By default, the whole part.
 #[derive(Clone, Default)]
@@ -82,7 +84,7 @@ impl Region {
         let position = geometry.jet(place).position;
         let planes = self.within.into_iter().flat_map(polygon::box_planes);
         let of_the_box = planes
-            .filter(|plane| plane.distance(position) > -1e-9 * geometry.size())
+            .filter(|plane| plane.distance(position) > -ON_A_WALL * geometry.size())
             .map(|plane| plane.normal);
         geometry.normals(place, geometry.outer_sides()).into_iter().chain(of_the_box).collect()
     }

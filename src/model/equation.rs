@@ -5,6 +5,9 @@ use super::zone::Zone;
 use crate::domain::{Geometry, Side};
 use crate::linalg::point::{self, Point};
 
+/// The share of its surveyed range by which the decay may be lower between the survey's points.
+const DECAY_MARGIN: f64 = 0.02;
+
 #[derive(Clone, Debug)]
 pub struct Equation {
     pub diffusivity: Field,
@@ -14,7 +17,7 @@ pub struct Equation {
     pub decay: Field,
     /// Cooled sides and their h.
     pub robin: Vec<(Side, Field)>,
-    /// Held sides and their value; `None` is the ambient. Where they meet, the later one wins.
+    /// The sides with a prescribed temperature, and its value; `None` is the ambient. Where they meet, the later one wins.
     pub dirichlet: Vec<(Side, Option<Field>)>,
     /// On a CAD part, where each rule holds. [`Side::zone`] names them, and the later one wins.
     pub zones: Vec<Zone>,
@@ -45,7 +48,7 @@ pub struct Extremes {
 impl Extremes {
     /// A lower bound on c, with a margin for what the survey may have missed.
     pub fn least_decay(&self) -> f64 {
-        self.decay[0] - 0.02 * (self.decay[1] - self.decay[0])
+        self.decay[0] - DECAY_MARGIN * (self.decay[1] - self.decay[0])
     }
 }
 
@@ -186,6 +189,7 @@ impl Equation {
 
     /// Points of a side, or of a zone.
     fn samples(&self, side: Side, geometry: &Geometry) -> Vec<Point> {
+        /// The most points of a zone at which its coefficients are checked.
         const MOST_ON_A_ZONE: usize = 2_000;
         if let Some(solid) = geometry.solid() {
             let zone = &self.zones[side.patch];

@@ -2,7 +2,10 @@
 
 use crate::linalg::Point;
 
+/// In bytes.
 const LONGEST_EXPRESSION: usize = 2_000;
+/// The parser recurses, so no limit that is configured lets it go deeper than this.
+const DEEPEST_NESTING: usize = 200;
 
 type Unary = fn(f64) -> f64;
 type Binary = fn(f64, f64) -> f64;
@@ -54,7 +57,7 @@ pub enum ExpressionError {
 
 impl Field {
     pub fn parse(text: &str, dimension: usize, most_depth: usize) -> Result<Self, ExpressionError> {
-        let mut parser = Parser { text, rest: text, dimension, depth_left: most_depth.min(200) };
+        let mut parser = Parser { text, rest: text, dimension, depth_left: most_depth.min(DEEPEST_NESTING) };
         if text.len() > LONGEST_EXPRESSION {
             return Err(
                 parser.fault(format!("an expression may have at most {LONGEST_EXPRESSION} characters"))
@@ -135,7 +138,8 @@ impl Parser<'_> {
     }
 
     fn chain(&mut self, operators: [(&str, Binary); 2], operand: fn(&mut Self) -> Parsed) -> Parsed {
-        let (first, mut rest) = (operand(self)?, Vec::new());
+        let first = operand(self)?;
+        let mut rest = Vec::new();
         while let Some((_, apply)) = operators.iter().find(|(symbol, _)| self.take(symbol)) {
             rest.push((*apply, operand(self)?));
         }

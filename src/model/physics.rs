@@ -5,6 +5,11 @@ use super::{
 };
 use crate::domain::Side;
 
+/// The longest of the durations that are tried, as a share of the time that is watched.
+const LONGEST_DURATION: f64 = 0.6;
+/// Each further duration is this many times shorter.
+const DURATION_RATIO: f64 = 3.0;
+
 #[derive(Clone)]
 pub struct Model {
     /// With `constants` in it.
@@ -97,7 +102,9 @@ impl Model {
         }
         let mut durations = vec![shared.duration];
         if self.own_timing.contains(&Constant::Duration) {
-            durations = (0..most_durations).map(|k| 0.6 * watched / 3.0_f64.powi(k as i32)).collect();
+            durations = (0..most_durations)
+                .map(|k| LONGEST_DURATION * watched / DURATION_RATIO.powi(k as i32))
+                .collect();
         }
         starts
             .into_iter()

@@ -12,6 +12,8 @@ use crate::linalg::point::{self, Point};
 const SAME_NORMAL: f64 = 1e-3;
 /// A turned box is taken only if it has less than this share of the plain one's volume.
 const WORTH_TURNING: f64 = 0.9;
+/// A facet may give the second axis if the product of its normal with the third is smaller than this.
+const UPRIGHT: f64 = 0.5;
 
 #[derive(Clone, Debug)]
 pub struct Frame {
@@ -69,7 +71,7 @@ impl Frame {
 
 fn main_axes(facets: &[Facet], dimension: usize) -> Option<[Point; 3]> {
     let third = if dimension == 2 { [0.0, 0.0, 1.0] } else { commonest_normal(facets.iter())? };
-    let upright = facets.iter().filter(|facet| point::dot(facet.normal(), third).abs() < 0.5);
+    let upright = facets.iter().filter(|facet| point::dot(facet.normal(), third).abs() < UPRIGHT);
     let second = point::unit(point::cross(third, commonest_normal(upright)?))?;
     Some([point::cross(second, third), second, third])
 }

@@ -14,5 +14,5 @@ mod surface;
 mod tests;
 mod welded;
 
-pub use part::Solid;
+pub use part::{SIZES, Solid};
 pub use welded::{Welded, Welder};

@@ -16,7 +16,8 @@ pub fn make_consistent(mesh: &mut Welded) -> usize {
     for uses in mesh.half_edges().chunk_by(|a, b| a.ends == b.ends) {
         if let [first, second] = uses {
             let disagree = usize::from(first.is_forward == second.is_forward);
-            let [own, other] = [2 * first.triangle, 2 * second.triangle + disagree];
+            let own = 2 * first.triangle;
+            let other = 2 * second.triangle + disagree;
             // On a one-sided sheet some edge must go on disagreeing.
             if alike.leader(own) != alike.leader(other ^ 1) {
                 alike.join(own, other);

@@ -94,42 +94,15 @@ impl Sweep {
             active.retain(|&edge| rising[edge].0[1][1] > low);
             let middle = |edge: usize| rising[edge].at(low)[0] + rising[edge].at(high)[0];
             active.sort_by(|&a, &b| middle(a).total_cmp(&middle(b)));
-            for &[left, right] in active.array_windows() {
-                let is_crossed = |height: &f64| {
-                    let overlap = (-rising[right].clearance(rising[left].at(*height)))
-                        .min(rising[left].clearance(rising[right].at(*height)));
-                    overlap > slack
-                };
-                if [low, high].iter().any(is_crossed) {
-                    let [below, above] =
-                        [low, high].map(|height| rising[right].at(height)[0] - rising[left].at(height)[0]);
-                    return Err(
-                        rising[left].at(low + (high - low) * (below / (below - above)).clamp(0.0, 1.0))
-                    );
-                }
-            }
+            check_order(&rising, &active, [low, high], slack)?;
             while let Some(edge) = level.pop_if(|[start, _]| start[1] <= low) {
-                let [from, to] = [edge[0][0].min(edge[1][0]), edge[0][0].max(edge[1][0])];
-                let passing = active
-                    .iter()
-                    .map(|&other| rising[other])
-                    .filter(|Rising([start, end])| start[1] + slack < low && low < end[1] - slack);
-                if let Some(place) = passing
-                    .map(|other| other.at(low))
-                    .find(|place| from + slack < place[0] && place[0] < to - slack)
-                {
-                    return Err(place);
-                }
+                check_level(edge, &rising, &active, low, slack)?;
             }
-            let pairs = active.as_chunks::<2>().0.iter();
-            growing = pairs
-                .map(|&pair| {
-                    (
-                        pair,
-                        sweep.extend(growing.get(&pair).copied(), pair.map(|edge| rising[edge]), [low, high]),
-                    )
-                })
-                .collect();
+            let grown = |&pair: &[usize; 2]| {
+                let sides = pair.map(|edge| rising[edge]);
+                (pair, sweep.extend(growing.get(&pair).copied(), sides, [low, high]))
+            };
+            growing = active.as_chunks::<2>().0.iter().map(grown).collect();
             for (position, &edge) in active.iter().enumerate() {
                 let has_material_on_the_left = (position % 2 == 1) == (edges[edge][1][1] > edges[edge][0][1]);
                 sweep.lead[edge] += if has_material_on_the_left { high - low } else { low - high };
@@ -147,4 +120,38 @@ impl Sweep {
         self.cover[position].splice(2.., [right.at(high), left.at(high)]);
         position
     }
+}
+
+/// Fails with a place where two neighbours among the sorted `active` edges cross between two heights.
+fn check_order(rising: &[Rising], active: &[usize], [low, high]: [f64; 2], slack: f64) -> Result<(), Point> {
+    for neighbours in active.array_windows::<2>() {
+        let [left, right] = neighbours.map(|edge| rising[edge]);
+        let is_crossed = |height: &f64| {
+            let overlap = (-right.clearance(left.at(*height))).min(left.clearance(right.at(*height)));
+            overlap > slack
+        };
+        if [low, high].iter().any(is_crossed) {
+            let [below, above] = [low, high].map(|height| right.at(height)[0] - left.at(height)[0]);
+            return Err(left.at(low + (high - low) * (below / (below - above)).clamp(0.0, 1.0)));
+        }
+    }
+    Ok(())
+}
+
+/// Fails with a place where one of the `active` edges passes through a level edge at `height`.
+fn check_level(
+    edge: [Point; 2],
+    rising: &[Rising],
+    active: &[usize],
+    height: f64,
+    slack: f64,
+) -> Result<(), Point> {
+    let [from, to] = [edge[0][0].min(edge[1][0]), edge[0][0].max(edge[1][0])];
+    let crossing = active
+        .iter()
+        .map(|&other| rising[other])
+        .filter(|Rising([start, end])| start[1] + slack < height && height < end[1] - slack)
+        .map(|other| other.at(height))
+        .find(|place| from + slack < place[0] && place[0] < to - slack);
+    crossing.map_or(Ok(()), Err)
 }

@@ -9,9 +9,13 @@ use crate::linalg::point::{self, Point};
 
 /// Files round their numbers, often to single precision. These shares of the size, and of the distance from the
 /// origin, are lost in that.
-const ROUNDING: [f64; 2] = [2e-6, 3e-7];
+const ROUNDING_OF_SIZE: f64 = 2e-6;
+const ROUNDING_OF_DISTANCE: f64 = 3e-7;
 /// The least and the largest share of the size by which a reading may miss the facets.
-const SLACK: [f64; 2] = [2e-4, 4e-3];
+const LEAST_SLACK: f64 = 2e-4;
+const MOST_SLACK: f64 = 4e-3;
+/// The sizes of a part that can be computed with.
+pub const SIZES: std::ops::Range<f64> = 1e-20..1e20;
 
 /// A flat part is a prism here: its facets are the walls, which reach far above and below the plane z = 0.
 pub struct Solid {
@@ -37,7 +41,7 @@ impl Solid {
         let mended = mend(triangles, size)?;
         let solid = Self::new(3, mended.facets, mended.volume, size);
         Ok(Self {
-            slack: solid.slack.max((2.0 * mended.sag).min(SLACK[1] * size)),
+            slack: solid.slack.max((2.0 * mended.sag).min(MOST_SLACK * size)),
             remarks: mended.remarks,
             ..solid
         })
@@ -90,7 +94,7 @@ impl Solid {
     fn new(dimension: usize, mut facets: Vec<Facet>, measure: f64, size: f64) -> Self {
         facets.retain(|facet| polygon::area(&facet.0) > 0.0);
         let frame = Frame::fitting(&facets, dimension);
-        let tolerance = ROUNDING[0] * size + ROUNDING[1] * point::length(frame.corner);
+        let tolerance = ROUNDING_OF_SIZE * size + ROUNDING_OF_DISTANCE * point::length(frame.corner);
         Self {
             dimension,
             cover: Vec::new(),
@@ -98,7 +102,7 @@ impl Solid {
             measure,
             boundary_measure: facets.iter().map(|facet| polygon::area(&facet.0)).sum(),
             tolerance,
-            slack: SLACK[0] * size + tolerance,
+            slack: LEAST_SLACK * size + tolerance,
             remarks: Vec::new(),
             surface: Surface::new(facets.clone()),
             facets,
@@ -186,7 +190,7 @@ fn checked_size(points: &[Point]) -> Result<f64, String> {
     }
     let [low, high] = point::bounds(points.iter().copied());
     let size = point::distance(low, high);
-    if !(1e-20..1e20).contains(&size) {
+    if !SIZES.contains(&size) {
         return Err(format!(
             "the part's size, {}, is too small or too large to compute with",
             point::rounded(size)

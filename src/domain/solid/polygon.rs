@@ -115,7 +115,8 @@ pub fn box_planes([low, high]: Bounds) -> [Plane; 6] {
 /// The faces on those planes, in the same order.
 pub fn box_faces(bounds: Bounds) -> [Polygon; 6] {
     std::array::from_fn(|face| {
-        let (axis, end) = (face / 2, face % 2);
+        let axis = face / 2;
+        let end = face % 2;
         let corner = |[first, second]: [usize; 2]| {
             let mut corner = bounds[end];
             corner[(axis + 1) % 3] = bounds[first][(axis + 1) % 3];

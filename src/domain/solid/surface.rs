@@ -1,9 +1,15 @@
 //! A closed surface of triangles in a search tree: what it encloses, and which of its points is nearest.
+//!
+//! A point is inside if the signed crossings of a ray from it, which sum to the winding number, are positive.
 
 use rstar::{AABB, PointDistance, RTree, RTreeObject, SelectionFunction};
 
 use super::polygon::{edges, vector_area};
 use crate::linalg::point::{self, Point};
+
+/// Directions that no designer's edge follows, in a plane and in space.
+const OBLIQUE_2D: Point = [0.973_126_841, 0.230_276_511, 0.0];
+const OBLIQUE_3D: Point = [0.131_709_437, 0.217_345_911, 0.967_162_753];
 
 /// A triangle whose corners run counter-clockwise as seen from outside.
 #[derive(Clone, Copy, Debug)]
@@ -69,13 +75,9 @@ pub struct Ray {
 }
 
 impl Ray {
-    /// A ray in a direction that no designer's edge follows. For a flat part it stays in the plane.
+    /// A ray that passes clear of a part's edges. For a flat part it stays in the plane.
     pub fn oblique(origin: Point, dimension: usize) -> Self {
-        let direction = if dimension == 2 {
-            [0.973_126_841, 0.230_276_511, 0.0]
-        } else {
-            [0.131_709_437, 0.217_345_911, 0.967_162_753]
-        };
+        let direction = if dimension == 2 { OBLIQUE_2D } else { OBLIQUE_3D };
         Self { origin, direction }
     }
 }

@@ -1,7 +1,12 @@
 //! Univariate B-splines.
+//!
+//! Bᵢ,ₚ(x) = (x − tᵢ)/(tᵢ₊ₚ − tᵢ) Bᵢ,ₚ₋₁(x) + (tᵢ₊ₚ₊₁ − x)/(tᵢ₊ₚ₊₁ − tᵢ₊₁) Bᵢ₊₁,ₚ₋₁(x), for the knots t and the degree p
+//! (de Boor, "A Practical Guide to Splines", 1978).
 
 /// Bounds the arrays that hold a point's basis values, and so every limit on the degree.
 pub const HIGHEST_DEGREE: usize = 15;
+/// Knots that are this close on [0, 1] are one.
+const SAME_KNOT: f64 = 1e-9;
 
 /// The B-splines of one knot vector whose domain is [0, 1]. The knots need not be clamped.
 #[derive(Clone, Debug, PartialEq)]
@@ -50,8 +55,10 @@ impl Basis {
         // Knots that differ by rounding alone would leave a sliver of an element.
         let mut previous = f64::NEG_INFINITY;
         for knot in &mut knots {
-            *knot =
-                [0.0, 1.0, previous].into_iter().find(|near| (*knot - near).abs() < 1e-9).unwrap_or(*knot);
+            *knot = [0.0, 1.0, previous]
+                .into_iter()
+                .find(|near| (*knot - near).abs() < SAME_KNOT)
+                .unwrap_or(*knot);
             previous = *knot;
         }
         Ok(Self { degree, knots })
@@ -122,15 +129,18 @@ impl Basis {
         let BasisValues { values, slopes, .. } = &mut at;
         values[0] = 1.0;
         for degree in 1..=self.degree {
-            let (mut carried, mut carried_slope) = (0.0, 0.0);
+            let mut carried = 0.0;
+            let mut carried_slope = 0.0;
             for j in 0..degree {
                 let (low, high) = (self.knots[span + 1 + j - degree], self.knots[span + 1 + j]);
                 let share = values[j] / (high - low);
                 values[j] = carried + (high - x) * share;
                 slopes[j] = carried_slope - degree as f64 * share;
-                (carried, carried_slope) = ((x - low) * share, degree as f64 * share);
+                carried = (x - low) * share;
+                carried_slope = degree as f64 * share;
             }
-            (values[degree], slopes[degree]) = (carried, carried_slope);
+            values[degree] = carried;
+            slopes[degree] = carried_slope;
         }
         at
     }

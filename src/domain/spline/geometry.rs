@@ -6,12 +6,28 @@ use super::locate::{CellTree, descend};
 use super::plane::Plane;
 use super::topology::Topology;
 use super::{Cell, Interface, Jet, Patch, PatchData, Place, Side, folds};
-use crate::domain::solid::Solid;
+use crate::domain::solid::{SIZES, Solid};
 use crate::linalg::gauss::GaussRule;
 use crate::linalg::point::{self, Point};
 
 /// Files round their numbers. Points this close, relative to a patch's size, are one point.
 const ROUNDING: f64 = 1e-4;
+/// In sizes of the part: how far from the origin a control point, and a point that is looked for, may lie.
+const FURTHEST_CONTROL_POINT: f64 = 1e10;
+const FURTHEST_TARGET: f64 = 1e11;
+/// Point inversion ends within the sum of these shares of the size and of the distance from the origin.
+const INVERSION_TOLERANCE: f64 = 1e-11;
+const COORDINATE_ROUNDING: f64 = 1e-15;
+/// A place that is this share of the size from a target is the target, and ends the search.
+const FOUND: f64 = 1e-9;
+/// The search for the nearest place ends once it has made more local searches than this.
+const MOST_SEARCHES: usize = 100;
+/// The measure's Gauss rule has the patch's degree, up to the first number, and then the second number of points
+/// more.
+const HIGHEST_MEASURED_DEGREE: usize = 5;
+const EXTRA_GAUSS_POINTS: usize = 3;
+/// Points are one only within this share of a patch's shortest direction, so that the faces of a foil stay apart.
+const SHARE_OF_THICKNESS: f64 = 0.01;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct GeometryError {
@@ -32,10 +48,10 @@ pub struct Geometry {
     /// The sign of det J in each patch.
     pub(super) handedness: Vec<f64>,
     /// The distance within which points of each patch are one.
-    tolerances: Vec<f64>,
+    pub(super) tolerances: Vec<f64>,
     topology: Topology,
     cells: CellTree,
-    plane: Option<Plane>,
+    pub(super) plane: Option<Plane>,
     /// The diagonal of the bounding box.
     size: f64,
     /// A CAD part, which trims the one patch.
@@ -56,7 +72,8 @@ impl Geometry {
                 .map(|(axis, x)| x + taken().map(|(_, edge)| edge[axis]).sum::<f64>())
                 .collect()
         };
-        let (degrees, knots) = (vec![1; dimension], vec![vec![0.0, 0.0, 1.0, 1.0]; dimension]);
+        let degrees = vec![1; dimension];
+        let knots = vec![vec![0.0, 0.0, 1.0, 1.0]; dimension];
         PatchData { degrees, knots, control_points: (0..1 << dimension).map(vertex).collect(), weights: None }
     }
 
@@ -91,13 +108,11 @@ impl Geometry {
             data.control_points.iter().map(|x| point::scaled(scale, point::padded(x))).collect()
         };
         let mut nets: Vec<Vec<Point>> = data.iter().map(scaled).collect();
-        let diagonal = |net: &[Point]| {
-            let [low, high] = point::bounds(net.iter().copied());
-            point::distance(low, high)
-        };
         let all_points = nets.concat();
         let size = diagonal(&all_points);
-        if !(1e-20..1e20).contains(&size) || all_points.iter().any(|&x| point::length(x) > 1e10 * size) {
+        if !SIZES.contains(&size)
+            || all_points.iter().any(|&x| point::length(x) > FURTHEST_CONTROL_POINT * size)
+        {
             let message = format!(
                 "the part's size, {}, is too small or too large to compute with",
                 point::rounded(size)
@@ -115,26 +130,20 @@ impl Geometry {
             nets.iter_mut().flatten().for_each(|x| *x = point::padded(&plane.coordinates(*x)[..2]));
         }
 
-        let (mut patches, mut handedness, mut tolerances) = (Vec::new(), Vec::new(), Vec::new());
+        let mut patches = Vec::new();
+        let mut handedness = Vec::new();
+        let mut tolerances = Vec::new();
         for (number, (bases, net)) in bases.into_iter().zip(&nets).enumerate() {
             let patch = Patch::new(bases, net, data[number].weights.as_deref());
             handedness.push(
                 folds::handedness(&patch, diagonal(net))
                     .map_err(|why| in_patch(number)(("control_points", why)))?,
             );
-            // The two faces of a foil are close, and still not joined.
-            let mut spans = [0.0_f64; 3];
-            patch.survey(|_, jet| {
-                (0..3).for_each(|d| spans[d] = spans[d].max(point::length(jet.tangents[d])))
-            });
-            tolerances.push(
-                spans[..dimension]
-                    .iter()
-                    .fold(ROUNDING * diagonal(net), |least, span| least.min(0.01 * span)),
-            );
+            tolerances.push(joining_tolerance(&patch, diagonal(net)));
             patches.push(patch);
         }
-        let (topology, cells) = (Topology::new(&patches, &tolerances), CellTree::new(&patches));
+        let topology = Topology::new(&patches, &tolerances);
+        let cells = CellTree::new(&patches);
         Ok(Self {
             patches,
             handedness,
@@ -197,20 +206,20 @@ impl Geometry {
     }
 
     fn descend(&self, within: &Cell, start: Point, target: Point) -> (Place, f64) {
-        let enough = 1e-11 * self.size + 1e-15 * point::length(target);
+        let enough = INVERSION_TOLERANCE * self.size + COORDINATE_ROUNDING * point::length(target);
         let (parameter, distance) = descend(&self.patches[within.patch], within, start, target, enough);
         (Place { patch: within.patch, parameter }, distance)
     }
 
     /// The nearest place and its distance, if that is within `reach`.
-    fn nearest_within(&self, target: Point, reach: f64) -> Option<(Place, f64)> {
+    pub(super) fn nearest_within(&self, target: Point, reach: f64) -> Option<(Place, f64)> {
         let mut best: Option<(Place, f64)> = None;
         for cell in self.cells.near(target, reach) {
             let found = self.descend(&Cell::whole(cell.patch), cell.middle(), target);
             if found.1 <= best.map_or(reach, |best| best.1) {
                 best = Some(found);
             }
-            if found.1 <= 1e-9 * self.size {
+            if found.1 <= FOUND * self.size {
                 break;
             }
         }
@@ -224,7 +233,7 @@ impl Geometry {
 
     /// Where a point lies, if it is in the part or on a side up to rounding. A nearby `hint` saves the search.
     pub fn locate(&self, target: Point, hint: Option<Place>) -> Option<Place> {
-        if !target.iter().all(|x| x.abs() < 1e11 * self.size) {
+        if !target.iter().all(|x| x.abs() < FURTHEST_TARGET * self.size) {
             return None;
         }
         if let Some(solid) = &self.solid {
@@ -232,7 +241,7 @@ impl Geometry {
             return (distance <= solid.slack).then_some(place);
         }
         let hinted = hint.map(|hint| self.descend(&Cell::whole(hint.patch), hint.parameter, target));
-        let found = hinted.filter(|(_, distance)| *distance <= 1e-9 * self.size);
+        let found = hinted.filter(|(_, distance)| *distance <= FOUND * self.size);
         found.or_else(|| self.nearest_within(target, self.slack())).map(|(place, _)| place)
     }
 
@@ -244,7 +253,7 @@ impl Geometry {
         let mut best = (Place { patch: 0, parameter: [0.5; 3] }, f64::INFINITY);
         let mut searches = 0;
         for (cell, bound) in self.cells.by_distance(target) {
-            if bound >= best.1 || best.1 <= 1e-9 * self.size || searches > 100 {
+            if bound >= best.1 || best.1 <= FOUND * self.size || searches > MOST_SEARCHES {
                 break;
             }
             let anywhere = sides.is_empty().then(|| Cell::whole(cell.patch));
@@ -267,8 +276,10 @@ impl Geometry {
         let mut sum = 0.0;
         for patch in &self.patches {
             let ends = patch.cell_ends();
-            let rules =
-                [0, 1, 2].map(|d| GaussRule::new(patch.bases[d].degree().min(5) + 3).composite(&ends[d]));
+            let rules = [0, 1, 2].map(|d| {
+                GaussRule::new(patch.bases[d].degree().min(HIGHEST_MEASURED_DEGREE) + EXTRA_GAUSS_POINTS)
+                    .composite(&ends[d])
+            });
             patch.for_each_jet([&rules[0].0, &rules[1].0, &rules[2].0], |[i, j, k], jet| {
                 sum += rules[0].1[i] * rules[1].1[j] * rules[2].1[k] * jet.determinant().abs();
             });
@@ -295,66 +306,19 @@ impl Geometry {
         };
         [least(1.0), least(-1.0)]
     }
+}
 
-    /// Refuses patches that touch or overlap without being joined, which would act as a hidden insulating
-    /// wall. Returns the doubtful points that a user should hear of, each with a warning code.
-    pub fn contacts(&self) -> Result<Vec<(&'static str, String)>, GeometryError> {
-        if let Some(solid) = &self.solid {
-            return Ok(solid.remarks.clone());
-        }
-        let mut notes: Vec<_> =
-            self.plane.iter().filter_map(Plane::note).map(|note| ("coordinates_changed", note)).collect();
-        for interface in self.interfaces() {
-            let ([own, other], parameter) = (interface.sides, [0.41, 0.43, 0.47]);
-            let parameter = own.cell().clamp(parameter);
-            let normals = self.normal(own, parameter).zip(self.normal(other, interface.across(parameter)));
-            if normals.is_some_and(|(a, b)| point::dot(a, b) > 0.0) {
-                return Err(GeometryError::whole(format!(
-                    "{own} and {other} coincide, with both patches on the same side: they overlap"
-                )));
-            }
-        }
-        for &side in self.outer_sides() {
-            let samples = side.samples(&self.patches[side.patch]);
-            let material_at = |parameter: Point, gap: f64| {
-                let position = self.patches[side.patch].jet(parameter).position;
-                let beyond =
-                    point::moved(position, gap * self.tolerances[side.patch], self.normal(side, parameter)?);
-                Some((
-                    self.nearest_within(beyond, 0.1 * self.tolerances[side.patch])?.0.patch,
-                    point::written(position, self.dimension()),
-                ))
-            };
-            if let Some((other, position)) = samples.iter().find_map(|&parameter| material_at(parameter, 2.0))
-            {
-                return Err(GeometryError::whole(format!(
-                    "{side} touches or overlaps patch {other} at {position}, and cannot be joined to it. Patches must meet in \
-                     whole sides that are parametrised alike: split the larger patch there, or rebuild the two from one curve or face"
-                )));
-            }
-            let few = || samples.iter().step_by(samples.len().div_ceil(6));
-            let near: Vec<_> = few().filter_map(|&parameter| material_at(parameter, 30.0)).collect();
-            if let Some((other, position)) = near.first().filter(|_| 2 * near.len() >= few().count()) {
-                let message = format!(
-                    "A narrow gap lies between {side} and patch {other}, as at {position}. No heat crosses it: close it unless it is real."
-                );
-                notes.push(("narrow_gap", message));
-            }
-        }
-        let mut pieces = crate::linalg::Partition::new(self.patches.len());
-        self.interfaces()
-            .iter()
-            .for_each(|interface| pieces.join(interface.sides[0].patch, interface.sides[1].patch));
-        let count = (0..self.patches.len()).filter(|&patch| pieces.leader(patch) == patch).count();
-        if count > 1 {
-            notes.push((
-                "separate_pieces",
-                format!(
-                    "The part falls into {count} pieces that share no side, so no heat passes between them."
-                ),
-            ));
-        }
-        notes.truncate(10);
-        Ok(notes)
-    }
+/// The diagonal of the box around some points.
+fn diagonal(points: &[Point]) -> f64 {
+    let [low, high] = point::bounds(points.iter().copied());
+    point::distance(low, high)
+}
+
+/// The distance within which points of a patch of this size are one.
+fn joining_tolerance(patch: &Patch, size: f64) -> f64 {
+    let mut spans = [0.0_f64; 3];
+    patch.survey(|_, jet| (0..3).for_each(|d| spans[d] = spans[d].max(point::length(jet.tangents[d]))));
+    spans[..patch.dimension()]
+        .iter()
+        .fold(ROUNDING * size, |least, span| least.min(SHARE_OF_THICKNESS * span))
 }

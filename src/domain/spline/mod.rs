@@ -4,6 +4,7 @@
 //! along which the map is the identity, so that one code serves both dimensions.
 
 mod basis;
+mod contacts;
 mod data;
 mod folds;
 mod geometry;

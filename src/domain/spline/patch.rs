@@ -1,10 +1,34 @@
 //! The map G of one B-spline or NURBS patch, and its first derivatives.
+//!
+//! G(ξ) = Σ wᵢ Pᵢ Bᵢ(ξ) / Σ wᵢ Bᵢ(ξ), for the control points P and the weights w. The sums are taken direction by
+//! direction in homogeneous coordinates (Piegl and Tiller, "The NURBS Book", 1997).
 
 use std::ops::Range;
 
 use super::{Basis, BasisValues, PatchData};
 use crate::linalg::point::{self, Point};
 use crate::linalg::{Shape, flat_index};
+
+/// The weights that can be computed with.
+const WEIGHTS: Range<f64> = 1e-30..1e30;
+/// A rectangular patch has the same tangents at this parameter as at its first corner.
+const FAR_PROBE: Point = [0.9, 0.8, 0.7];
+/// Tangents are equal, or at right angles, if they are so to this relative error.
+const STRAIGHTNESS: f64 = 1e-12;
+/// A patch with more control points has knot spans that are small enough to be cells.
+const LARGE_NET: usize = 20_000;
+/// On other patches, each knot span of degree 2 or more has at least so many cells.
+const CELLS_PER_CURVED_SPAN: usize = 2;
+/// A direction has at least so many cells for each degree, up to the second number.
+const CELLS_PER_DEGREE: usize = 4;
+const ENOUGH_CELLS: usize = 12;
+/// The first and the shortest step of the compass search, in the parameter.
+const FIRST_COMPASS_STEP: f64 = 0.05;
+const LAST_COMPASS_STEP: f64 = 1e-6;
+/// The factor on its step after a round that found nothing better.
+const COMPASS_SHRINKING: f64 = 0.25;
+/// The most rounds that it makes.
+const MOST_COMPASS_ROUNDS: usize = 200;
 
 /// (w x, w y, w z, w).
 type Homogeneous = [f64; 4];
@@ -13,8 +37,8 @@ type Homogeneous = [f64; 4];
 pub struct Patch {
     pub bases: [Basis; 3],
     net: Vec<Homogeneous>,
-    /// Subtracted from the net, so that a small part far from the origin keeps its digits.
-    centroid: Point,
+    /// The first control point. It is subtracted from the net, so that a small part far from zero keeps its digits.
+    origin: Point,
     dimension: usize,
 }
 
@@ -68,14 +92,21 @@ impl Patch {
             bases[d] = Basis::new(data.degrees[d], &data.knots[d])
                 .map_err(|why| ("knots", format!("in {name}, {why}")))?;
         }
-        let (needed, given) =
-            (bases.iter().map(Basis::size).fold(1, usize::saturating_mul), data.control_points.len());
+        let needed = bases.iter().map(Basis::size).fold(1, usize::saturating_mul);
+        let given = data.control_points.len();
         if needed != given {
             return Err((
                 "control_points",
                 format!("the knots call for {needed} control points, and there are {given}"),
             ));
         }
+        Self::check_points_and_weights(data)?;
+        Ok(bases)
+    }
+
+    fn check_points_and_weights(data: &PatchData) -> Result<(), DataFault> {
+        let dimension = data.degrees.len();
+        let given = data.control_points.len();
         let coordinates = data.control_points[0].len();
         let is_bad = |point: &Vec<f64>| {
             point.len() != coordinates
@@ -93,21 +124,21 @@ impl Patch {
                 format!("{given} control points need {given} weights, not {}", weights.len()),
             ));
         }
-        match weights.iter().position(|weight| !(1e-30..1e30).contains(weight)) {
+        match weights.iter().position(|weight| !WEIGHTS.contains(weight)) {
             Some(bad) => Err(("weights", format!("weight {bad} is {}, and must be positive", weights[bad]))),
-            None => Ok(bases),
+            None => Ok(()),
         }
     }
 
     pub fn new(bases: [Basis; 3], points: &[Point], weights: Option<&[f64]>) -> Self {
-        let centroid = points[0];
+        let origin = points[0];
         let homogeneous = |(i, point): (usize, &Point)| {
             let weight = weights.map_or(1.0, |weights| weights[i]);
-            let [x, y, z] = point::scaled(weight, point::minus(*point, centroid));
+            let [x, y, z] = point::scaled(weight, point::minus(*point, origin));
             [x, y, z, weight]
         };
         let dimension = if bases[2].degree() == 0 { 2 } else { 3 };
-        Self { bases, net: points.iter().enumerate().map(homogeneous).collect(), centroid, dimension }
+        Self { bases, net: points.iter().enumerate().map(homogeneous).collect(), origin, dimension }
     }
 
     pub fn dimension(&self) -> usize {
@@ -116,11 +147,12 @@ impl Patch {
 
     /// Whether the patch is a rectangle or a cuboid, parametrised uniformly.
     pub fn is_rectangular(&self) -> bool {
-        let (first, last) = (self.jet([0.0; 3]).tangents, self.jet([0.9, 0.8, 0.7]).tangents);
+        let (first, last) = (self.jet([0.0; 3]).tangents, self.jet(FAR_PROBE).tangents);
         let is_straight = |d: usize| {
-            let (length, next) = (point::length(first[d]), first[(d + 1) % 3]);
-            point::distance(first[d], last[d]) <= 1e-12 * length
-                && point::dot(first[d], next).abs() <= 1e-12 * length * point::length(next)
+            let length = point::length(first[d]);
+            let next = first[(d + 1) % 3];
+            point::distance(first[d], last[d]) <= STRAIGHTNESS * length
+                && point::dot(first[d], next).abs() <= STRAIGHTNESS * length * point::length(next)
         };
         self.net.len() == 1 << self.dimension && (0..3).all(is_straight)
     }
@@ -133,10 +165,12 @@ impl Patch {
     #[inline]
     fn contracted(&self, along: usize, index: usize, across: [&BasisValues; 2]) -> [Homogeneous; 3] {
         let mut sums = [[0.0; 4]; 3];
-        let (shape, mut place) = (self.shape(), [index; 3]);
+        let shape = self.shape();
+        let mut place = [index; 3];
         for (k, (&outer, &outer_slope)) in across[1].values().iter().zip(across[1].slopes()).enumerate() {
             place[(along + 2) % 3] = across[1].first + k;
-            let (mut value, mut slope) = ([0.0; 4], [0.0; 4]);
+            let mut value = [0.0; 4];
+            let mut slope = [0.0; 4];
             for (j, (&inner, &inner_slope)) in across[0].values().iter().zip(across[0].slopes()).enumerate() {
                 place[(along + 1) % 3] = across[0].first + j;
                 let point = &self.net[flat_index(shape, place)];
@@ -158,7 +192,8 @@ impl Patch {
         at: &BasisValues,
         contracted: impl Fn(usize) -> [Homogeneous; 3],
     ) -> Jet {
-        let (mut value, mut slopes) = ([0.0; 4], [[0.0; 4]; 3]);
+        let mut value = [0.0; 4];
+        let mut slopes = [[0.0; 4]; 3];
         for (i, (&weight, &slope)) in at.values().iter().zip(at.slopes()).enumerate() {
             let sums = contracted(at.first + i);
             accumulate(&mut value, weight, &sums[0]);
@@ -178,7 +213,7 @@ impl Patch {
         if self.dimension == 2 {
             tangents[2] = [0.0, 0.0, 1.0];
         }
-        Jet { position: point::moved(local, 1.0, self.centroid), tangents }
+        Jet { position: point::moved(local, 1.0, self.origin), tangents }
     }
 
     pub fn jet(&self, parameter: Point) -> Jet {
@@ -187,7 +222,7 @@ impl Patch {
         self.finished(0, &first, |index| self.contracted(0, index, across))
     }
 
-    /// The line along one direction, with the next two directions in cyclic order held at `across`.
+    /// The line along one direction, with the next two directions in cyclic order fixed at `across`.
     /// It can be read wherever only the basis functions in `functions` are non-zero.
     pub fn fibre(&self, along: usize, functions: Range<usize>, across: [&BasisValues; 2]) -> Fibre<'_> {
         let first = functions.start;
@@ -213,11 +248,14 @@ impl Patch {
 
     /// For each direction, the ends of cells that are small enough for G to be nearly affine on them.
     pub fn cell_ends(&self) -> [Vec<f64>; 3] {
-        let is_large = self.net.len() > 20_000;
+        let is_large = self.net.len() > LARGE_NET;
         self.bases.each_ref().map(|basis| {
             let breakpoints = basis.breakpoints();
-            let least = if is_large { 1 } else { basis.degree().clamp(1, 2) };
-            let pieces = (4 * basis.degree()).min(12).div_ceil(breakpoints.len() - 1).max(least);
+            let least = if is_large { 1 } else { basis.degree().clamp(1, CELLS_PER_CURVED_SPAN) };
+            let pieces = (CELLS_PER_DEGREE * basis.degree())
+                .min(ENOUGH_CELLS)
+                .div_ceil(breakpoints.len() - 1)
+                .max(least);
             subdivided(&breakpoints, pieces)
         })
     }
@@ -241,19 +279,22 @@ impl Patch {
 
     /// A local minimum of `cost` near `start`, by compass search.
     pub fn minimise(&self, start: Point, cost: impl Fn(&Jet) -> f64) -> (Point, f64) {
-        let (mut best, mut least, mut step) = (start, cost(&self.jet(start)), 0.05);
-        for _ in 0..200 {
+        let mut best = start;
+        let mut least = cost(&self.jet(start));
+        let mut step = FIRST_COMPASS_STEP;
+        for _ in 0..MOST_COMPASS_ROUNDS {
             let before = least;
             for (d, sign) in (0..self.dimension).flat_map(|d| [(d, -1.0), (d, 1.0)]) {
                 let mut trial = best;
                 trial[d] = (trial[d] + sign * step).clamp(0.0, 1.0);
                 let value = cost(&self.jet(trial));
                 if value < least {
-                    (best, least) = (trial, value);
+                    best = trial;
+                    least = value;
                 }
             }
-            step *= if least < before { 1.0 } else { 0.25 };
-            if step < 1e-6 {
+            step *= if least < before { 1.0 } else { COMPASS_SHRINKING };
+            if step < LAST_COMPASS_STEP {
                 break;
             }
         }

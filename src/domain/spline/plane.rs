@@ -2,6 +2,10 @@
 
 use crate::linalg::point::{self, Point};
 
+/// The share of their size by which points may miss a plane across an axis, and an oblique plane.
+const FLAT_ALONG_AN_AXIS: f64 = 1e-6;
+const FLAT_OBLIQUELY: f64 = 2e-5;
+
 /// An orthonormal frame whose third axis is normal to the part.
 #[derive(Clone, Debug)]
 pub struct Plane {
@@ -17,13 +21,13 @@ impl Plane {
         let size = point::distance(low, high);
         let unit = |axis: usize| -> Point { std::array::from_fn(|d| f64::from(d == axis)) };
         for [a, b, normal] in [[0, 1, 2], [0, 2, 1], [1, 2, 0]] {
-            if high[normal] - low[normal] <= 1e-6 * size {
+            if high[normal] - low[normal] <= FLAT_ALONG_AN_AXIS * size {
                 return Some(Self { axes: [unit(a), unit(b), unit(normal)], height: low[normal] });
             }
         }
         let offsets = || points.iter().map(|&other| point::minus(other, points[0]));
         let normal = point::spanning_normal(offsets)?;
-        if offsets().any(|offset| point::dot(offset, normal).abs() > 2e-5 * size) {
+        if offsets().any(|offset| point::dot(offset, normal).abs() > FLAT_OBLIQUELY * size) {
             return None;
         }
         let normal = point::scaled(normal[2].signum(), normal);

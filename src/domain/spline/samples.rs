@@ -33,7 +33,8 @@ pub fn ring(inner: f64, outer: f64) -> PatchData {
 
 /// The unit disk as one patch with four singular corners.
 pub fn disk() -> PatchData {
-    let (s, far) = (DIAGONAL, 2.0 * DIAGONAL);
+    let s = DIAGONAL;
+    let far = 2.0 * DIAGONAL;
     let points =
         [[-s, -s], [0.0, -far], [s, -s], [-far, 0.0], [0.0, 0.0], [far, 0.0], [-s, s], [0.0, far], [s, s]];
     bezier(&[2, 2], points.map(|x| x.to_vec()).to_vec(), Some(vec![1.0, s, 1.0, s, 1.0, s, 1.0, s, 1.0]))

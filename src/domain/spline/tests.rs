@@ -33,7 +33,8 @@ fn measures_and_extents_match_closed_forms() {
 fn tangents_are_the_derivatives_of_the_map() {
     for data in [disk(), twisted_block()] {
         let geometry = part(&[data]);
-        let (patch, at) = (&geometry.patches()[0], [0.3, 0.6, 0.8]);
+        let patch = &geometry.patches()[0];
+        let at = [0.3, 0.6, 0.8];
         for d in 0..patch.dimension() {
             let shifted = |step: f64| {
                 patch.jet(std::array::from_fn(|e| at[e] + if e == d { step } else { 0.0 })).position

@@ -6,6 +6,10 @@ use super::{Cell, Patch};
 use crate::linalg::indices;
 use crate::linalg::point::{self, Point};
 
+/// A cell is sampled at this mix of its ends, which is a little off its middle.
+const START_WEIGHT: f64 = 0.55;
+const END_WEIGHT: f64 = 0.45;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Side {
     pub patch: usize,
@@ -35,11 +39,12 @@ impl Side {
 
     /// The parameters of the middles of the cells along the side.
     pub fn samples(self, patch: &Patch) -> Vec<Point> {
+        /// The most samples in each direction along a side.
         const MOST_EACH_WAY: usize = 48;
         let middles = |ends: Vec<f64>| -> Vec<f64> {
             ends.windows(2)
                 .step_by(ends.len().div_ceil(MOST_EACH_WAY))
-                .map(|span| 0.55 * span[0] + 0.45 * span[1])
+                .map(|span| START_WEIGHT * span[0] + END_WEIGHT * span[1])
                 .collect()
         };
         let mut axes = patch.cell_ends().map(middles);

@@ -12,12 +12,22 @@ use crate::linalg::point::{self, Point};
 
 /// Facets stand off a patch's side by at most this share of the part's size.
 const FACETING: f64 = 4e-5;
-/// Along one direction of a side, there are at most about so many.
+/// There are at most about so many facets along one direction of a side.
 const MOST_FACETS: usize = 256;
+/// The ends of a flat part's edges are one within this share of its size.
+const SAME_CORNER: f64 = 1e-6;
+/// A box is widened by this share of the size, so that it holds a side that lies in one of its faces.
+const BOX_MARGIN: f64 = 1e-9;
+/// Where a facet's edge is compared with its chord: off the middle, since a curve with an inflection crosses its
+/// chord there.
+const BULGE_PROBE: f64 = 0.4;
+/// The fourth corner of a twisted quadrilateral leaves the plane of the others by this many times its bulge.
+const CORNER_PER_BULGE: f64 = 4.0;
 
 impl Geometry {
     pub fn of_solid(solid: Solid) -> Result<Self, GeometryError> {
-        let (frame, dimension) = (&solid.frame, solid.dimension);
+        let frame = &solid.frame;
+        let dimension = solid.dimension;
         let edges: Vec<_> = (0..dimension)
             .map(|d| point::scaled(frame.lengths[d], frame.axes[d])[..dimension].to_vec())
             .collect();
@@ -43,7 +53,7 @@ impl Geometry {
     pub fn faceted(self: Arc<Self>) -> Result<Self, GeometryError> {
         let faces = self.outer_sides().iter().flat_map(|&side| self.facets(side));
         let solid = if self.dimension() == 2 {
-            let mut ends = Welder::new(1e-6 * self.size());
+            let mut ends = Welder::new(SAME_CORNER * self.size());
             let numbered: Vec<[usize; 2]> =
                 faces.map(|wall| [0, 1].map(|end| ends.number([wall[end][0], wall[end][1], 0.0]))).collect();
             Solid::of_edges(
@@ -60,7 +70,7 @@ impl Geometry {
 
     /// The share of a side that lies within a box.
     pub fn share_within(&self, side: Side, within: Bounds) -> f64 {
-        let planes = polygon::box_planes(polygon::widened(within, 1e-9 * self.size()));
+        let planes = polygon::box_planes(polygon::widened(within, BOX_MARGIN * self.size()));
         let facets = self.facets(side);
         let whole: f64 = facets.iter().map(|facet| polygon::area(facet)).sum();
         facets.into_iter().map(|facet| polygon::area(&polygon::clipped(facet, &planes, 0.0))).sum::<f64>()
@@ -82,7 +92,10 @@ impl Geometry {
         }
         let faces_outwards = (side.upper == (side.direction != 1)) == (self.handedness[side.patch] > 0.0);
         let triangles = indices(&[1..axes[0].len(), 1..axes[1].len(), 0..1]).flat_map(|[i, j, _]| {
-            let [p, q, r, s] = [corner(i - 1, j - 1), corner(i, j - 1), corner(i, j), corner(i - 1, j)];
+            let p = corner(i - 1, j - 1);
+            let q = corner(i, j - 1);
+            let r = corner(i, j);
+            let s = corner(i - 1, j);
             if faces_outwards { [vec![p, q, r], vec![p, r, s]] } else { [vec![r, q, p], vec![s, r, p]] }
         });
         triangles.collect()
@@ -113,12 +126,14 @@ impl Geometry {
                     let chord = point::unit(point::minus(end, start)).unwrap_or_default();
                     point::length(point::cross(chord, point::minus(inner, start))) > FACETING * self.size()
                 };
-                // Off the middle, since a curve with an inflection crosses its chord there.
-                let along_first = [0.0, 1.0].iter().any(|&t| bulges([0.0, 0.4, 1.0].map(|s| at([s, t]))));
-                let along_second = [0.0, 1.0].iter().any(|&s| bulges([0.0, 0.4, 1.0].map(|t| at([s, t]))));
+                let along_first =
+                    [0.0, 1.0].iter().any(|&t| bulges([0.0, BULGE_PROBE, 1.0].map(|s| at([s, t]))));
+                let along_second =
+                    [0.0, 1.0].iter().any(|&s| bulges([0.0, BULGE_PROBE, 1.0].map(|t| at([s, t]))));
                 let plane = polygon::Plane::of(&[[0.0, 0.0], [1.0, 0.0], [1.0, 1.0]].map(at));
-                let is_twisted = plane
-                    .is_some_and(|plane| plane.distance(at([0.0, 1.0])).abs() > 4.0 * FACETING * self.size());
+                let is_twisted = plane.is_some_and(|plane| {
+                    plane.distance(at([0.0, 1.0])).abs() > CORNER_PER_BULGE * FACETING * self.size()
+                });
                 is_bent = [is_bent[0] || along_first || is_twisted, is_bent[1] || along_second || is_twisted];
             }
             let halved: Vec<usize> =
@@ -163,8 +178,9 @@ impl Geometry {
 
     /// Points all over the part, its boundary included.
     pub fn survey(&self) -> Vec<Point> {
-        /// Along each edge of a solid's box, and of its facets' corners.
+        /// The steps of the lattice along each edge of a solid's box.
         const STEPS: usize = 24;
+        /// The most corners of its facets that are taken besides.
         const MOST_CORNERS: usize = 20_000;
         let Some(solid) = &self.solid else {
             let mut positions = Vec::new();
