@@ -59,9 +59,9 @@ pub fn inspect_geometry(file: &[u8], limits: &Limits) -> Result<GeometrySummary,
     let dimension = geometry.dimension();
     let extents: Vec<_> =
         (0..dimension).map(|axis| geometry.extent(std::array::from_fn(|d| f64::from(d == axis)))).collect();
-    // Evaluating the map leaves rounding in the last digits.
+    /// The digits of a bound that are shown, because evaluating the map leaves rounding in the others.
     const DIGITS_KEPT: f64 = 12.0;
-    // A CAD part's corners may have been stored in single precision.
+    /// Those on a CAD part, whose corners may have been stored in single precision.
     const DIGITS_OF_FACETS: f64 = 7.0;
     let digits = if geometry.solid().is_some() { DIGITS_OF_FACETS } else { DIGITS_KEPT };
     let decimals = (digits - geometry.size().log10()).max(0.0) as usize;

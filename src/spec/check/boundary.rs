@@ -9,6 +9,9 @@ use crate::domain::{Cuboid, Geometry, Side};
 use crate::model::{Constant, Equation, Field, Zone};
 use crate::spec::{BoundaryKind, BoundaryRule, Refusal};
 
+/// Stands for a Robin coefficient of which nothing is known.
+const PLACEHOLDER: f64 = 1.0;
+
 #[derive(Default)]
 pub(super) struct Boundary {
     /// The position of the rule that holds for a side.
@@ -87,7 +90,8 @@ pub(super) fn check(
                 equation.dirichlet.extend(sides.iter().map(|&side| (side, value.clone())));
             }
             (BoundaryKind::Robin, None, Some(coefficient)) => {
-                let cooling: Field = reader.coefficient(coefficient, Constant::Cooling(position), 1.0)?;
+                let cooling: Field =
+                    reader.coefficient(coefficient, Constant::Cooling(position), PLACEHOLDER)?;
                 boundary.cooling[position] = cooling.at(geometry.patches()[0].jet([0.5; 3]).position);
                 equation.robin.extend(sides.iter().map(|&side| (side, cooling.clone())));
             }
@@ -106,7 +110,9 @@ pub(super) fn check(
             (_, _, Some(_)) => return refusal("coefficient", "only a `robin` rule has a coefficient"),
         }
     }
-    let is_overruled = |constant: &Constant| matches!(constant, Constant::Cooling(rule) if boundary.rules.iter().all(|(_, own)| own != rule));
+    let has_no_side = |rule: usize| boundary.rules.iter().all(|(_, own)| *own != rule);
+    let is_overruled =
+        |constant: &Constant| matches!(constant, Constant::Cooling(rule) if has_no_side(*rule));
     if let Some(constant) = reader.unknowns.iter().map(|unknown| unknown.constant).find(is_overruled) {
         return Err(Refusal::spec(
             constant.pointer(),

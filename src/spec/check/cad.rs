@@ -125,12 +125,15 @@ pub(super) fn unit_advice(
     scale: f64,
     stated: Option<Unit>,
 ) -> Option<String> {
-    /// So many readings are tried, and the units that parts are usually drawn in.
+    /// So many readings are tried.
     const TRIED: usize = 200;
+    /// Parts are usually drawn in so many of the first units.
     const USUAL_UNITS: usize = 6;
     /// A change is named if it puts this much more of the readings on the part, and they then span this share of it.
     const LEAST_GAIN: f64 = 0.3;
     const LEAST_SPAN: f64 = 0.05;
+    /// A larger factor replaces a smaller one if it puts this much more of the readings on the part.
+    const LEAST_FURTHER_GAIN: f64 = LEAST_GAIN / 3.0;
     let tried: Vec<Point> =
         positions.iter().copied().step_by(positions.len().div_ceil(TRIED).max(1)).collect();
     let [low, high] = point::bounds(tried.iter().copied());
@@ -155,7 +158,7 @@ pub(super) fn unit_advice(
         let share = share_on_the_part(factor);
         if share > least {
             best = Some((own.name, other.name, own.millimetres / other.millimetres));
-            least = share + LEAST_GAIN / 3.0;
+            least = share + LEAST_FURTHER_GAIN;
         }
     }
     let (own, other, scale) = best?;

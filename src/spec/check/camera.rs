@@ -9,10 +9,12 @@ use crate::observe::{Camera, Match, Points, seen_by};
 use crate::report::Warning;
 use crate::spec::{CameraSpec, ObservationSpec, PixelRegion, Refusal};
 
+/// The most matches of a camera, and the most corners of all of a region's polygons.
 const MOST_MATCHES: usize = 1_000;
 const MOST_CORNERS: usize = 10_000;
-/// In pixels. Clicks are better than the first, so a larger miss is a wrong match or a distorting lens.
+/// In pixels. Clicks are more accurate than this, so a larger miss is a wrong match or a distorting lens.
 const DOUBTFUL_MISS: f64 = 3.0;
+/// In pixels.
 const WIDEST_BLUR: f64 = 100.0;
 
 /// The pixels' places, and the miss of the matches.
@@ -86,8 +88,9 @@ pub(super) fn apply_optics(
         }
     }
     let echo = &mut context.settings["observation"];
-    (echo["blur"], echo["region"], echo["camera"]) =
-        (json!(points.blur), json!(spec.region), json!(spec.camera));
+    echo["blur"] = json!(points.blur);
+    echo["region"] = json!(spec.region);
+    echo["camera"] = json!(spec.camera);
     Ok(())
 }
 

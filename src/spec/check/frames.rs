@@ -3,6 +3,9 @@
 use super::ranges::{MOST_FRAMES, check_times};
 use crate::spec::{FrameRange, Frames, Kind, ObservationSpec, Refusal};
 
+/// In frames. A frame that rounding puts this little after the end still counts.
+const ROUNDING: f64 = 1e-9;
+
 pub(super) fn at_rate(frames: impl IntoIterator<Item = usize>, rate: f64) -> Result<Vec<f64>, Refusal> {
     let times: Vec<f64> = frames.into_iter().take(MOST_FRAMES + 1).map(|frame| frame as f64 / rate).collect();
     check_times(&times).map_err(|refusal| {
@@ -23,8 +26,7 @@ pub(super) fn without_an_upload(
         .values
         .as_ref()
         .map(|values| if values.shape.len() > axes_of_a_frame { values.shape[0] } else { 1 });
-    // A frame that rounding puts just after the end still counts.
-    let until_the_end = end_time.map(|end| ((end * rate + 1e-9) as usize).saturating_add(1));
+    let until_the_end = end_time.map(|end| ((end * rate + ROUNDING) as usize).saturating_add(1));
     let missing =
         || Refusal::spec("/observation/frames", "say which frames to simulate, or give model.end_time");
     let times = match spec.frames.take_if(|_| kind == Kind::Simulate) {

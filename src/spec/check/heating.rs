@@ -11,10 +11,18 @@ use crate::spec::{
     HeatingKind, HeatingSpec, Kind, ModelSpec, Refusal, SolverSettings, TimeScheme, Uncertain,
 };
 
+/// The number of time steps, unless the spec or the frames call for another.
 const USUAL_TIME_STEPS: usize = 50;
 /// Up to so many steps are tried for a number that puts every frame on a step.
 const MOST_CHOSEN_STEPS: usize = 1_000;
+/// The most times that a heating profile may list.
 const MOST_PROFILE_POINTS: usize = 10_000;
+/// Stands for the length of a recording that has one frame, at time 0.
+const SHORTEST_WATCH: f64 = 1e-20;
+/// A frame is at the end time if it is so to this relative error.
+const SAME_TIME: f64 = 1e-9;
+/// A frame falls on a step if its count of steps is whole to this relative error.
+const ON_A_STEP: f64 = 1e-6;
 
 pub(super) struct Heated {
     pub heating: Heating,
@@ -24,21 +32,7 @@ pub(super) struct Heated {
 
 /// `times` are those of the frames, and then the end time.
 pub(super) fn heating(spec: &HeatingSpec, times: &[f64], reader: &mut Reader) -> Result<Heated, Refusal> {
-    let fields = [
-        ("start", spec.start.is_some(), spec.kind != HeatingKind::Steady),
-        ("duration", spec.duration.is_some(), spec.kind == HeatingKind::Pulse),
-        ("times", spec.times.is_some(), spec.kind == HeatingKind::Profile),
-        ("values", spec.values.is_some(), spec.kind == HeatingKind::Profile),
-    ];
-    for (field, is_given, belongs) in fields {
-        let pointer = format!("/model/heating/{field}");
-        if is_given && !belongs {
-            return Err(Refusal::spec(pointer, format!("does not belong to the type {}", json!(spec.kind))));
-        }
-        if belongs && !is_given && field != "start" {
-            return Err(Refusal::spec(pointer, format!("is required for the type {}", json!(spec.kind))));
-        }
-    }
+    check_fields(spec)?;
     let heating = match spec.kind {
         HeatingKind::Instant => Heating::Instant,
         HeatingKind::Pulse => Heating::Pulse,
@@ -51,7 +45,7 @@ pub(super) fn heating(spec: &HeatingSpec, times: &[f64], reader: &mut Reader) ->
     };
     let watched = Some(times[times.len() - 1] - times[0])
         .filter(|span| *span > 0.0)
-        .unwrap_or(times[0].abs().max(1e-20));
+        .unwrap_or(times[0].abs().max(SHORTEST_WATCH));
     let mut own_timing = Vec::new();
     let mut read = |given: &Option<Uncertain>, constant: Constant, placeholder: f64| match given {
         None => Ok(0.0),
@@ -77,6 +71,26 @@ pub(super) fn heating(spec: &HeatingSpec, times: &[f64], reader: &mut Reader) ->
         ));
     }
     Ok(Heated { heating, timing, own_timing })
+}
+
+/// Each type of heating takes its own fields, and no others.
+fn check_fields(spec: &HeatingSpec) -> Result<(), Refusal> {
+    let fields = [
+        ("start", spec.start.is_some(), spec.kind != HeatingKind::Steady),
+        ("duration", spec.duration.is_some(), spec.kind == HeatingKind::Pulse),
+        ("times", spec.times.is_some(), spec.kind == HeatingKind::Profile),
+        ("values", spec.values.is_some(), spec.kind == HeatingKind::Profile),
+    ];
+    for (field, is_given, belongs) in fields {
+        let pointer = format!("/model/heating/{field}");
+        if is_given && !belongs {
+            return Err(Refusal::spec(pointer, format!("does not belong to the type {}", json!(spec.kind))));
+        }
+        if belongs && !is_given && field != "start" {
+            return Err(Refusal::spec(pointer, format!("is required for the type {}", json!(spec.kind))));
+        }
+    }
+    Ok(())
 }
 
 fn profile(times: &[f64], values: &[f64]) -> Result<Profile, Refusal> {
@@ -128,13 +142,13 @@ pub(super) fn clock(
         )
     };
     let end = spec.end_time.or(last).ok_or_else(missing)?;
-    if last.is_some_and(|last| last > end + 1e-9 * end.abs()) {
+    if last.is_some_and(|last| last > end + SAME_TIME * end.abs()) {
         return Err(Refusal::spec(
             "/observation/times",
             format!("the last time is after model.end_time, {}", rounded(end)),
         ));
     }
-    times.extend(last.is_none_or(|last| last < end - 1e-9 * end.abs()).then_some(end));
+    times.extend(last.is_none_or(|last| last < end - SAME_TIME * end.abs()).then_some(end));
     context.settings["model"]["end_time"] = json!(end);
     Ok(times)
 }
@@ -153,7 +167,7 @@ pub(super) fn schedule(
         times
             .iter()
             .map(|time| (time - start) / span * steps as f64)
-            .position(|count| (count - count.round()).abs() > 1e-6 * count && count > 0.0)
+            .position(|count| (count - count.round()).abs() > ON_A_STEP * count && count > 0.0)
     };
     let chosen = || (USUAL_TIME_STEPS..=MOST_CHOSEN_STEPS).find(|&steps| off_step(steps).is_none());
     let steps = spec.time_steps.or_else(chosen).unwrap_or(USUAL_TIME_STEPS);
@@ -185,6 +199,7 @@ pub(super) fn schedule(
         _ => {}
     }
     let echo = &mut context.settings["model"];
-    (echo["time_scheme"], echo["time_steps"]) = (json!(name), json!(scheme.step().map(|_| steps)));
+    echo["time_scheme"] = json!(name);
+    echo["time_steps"] = json!(scheme.step().map(|_| steps));
     Ok(Schedule { scheme, times })
 }

@@ -10,6 +10,11 @@ use crate::linalg::point::{self, Point};
 use crate::spec::{GridSpec, Numbers, ObservationSpec};
 use crate::spec::{Kind, Refusal};
 
+/// A grid's two steps are parallel if the sine of their angle is below this.
+const LEAST_SINE: f64 = 1e-3;
+/// In pixels. A pixel that rounding puts this little beyond the part still counts.
+const ROUNDING: f64 = 1e-6;
+
 pub(super) fn grid(spec: &ObservationSpec, geometry: Option<&Geometry>) -> Result<Option<GridSpec>, Refusal> {
     let dimension = geometry.map_or(2, Geometry::dimension);
     let grid = match (&spec.grid, spec.pixel_size) {
@@ -43,7 +48,7 @@ pub(super) fn grid(spec: &ObservationSpec, geometry: Option<&Geometry>) -> Resul
     }
     let [across, down] =
         [&grid.column_step, &grid.row_step].map(|step| point::unit(point::padded(step)).unwrap_or_default());
-    if point::length(point::cross(across, down)) < 1e-3 {
+    if point::length(point::cross(across, down)) < LEAST_SINE {
         return Err(Refusal::spec(
             "/observation/grid/row_step",
             "the two steps must not be zero or parallel",
@@ -87,7 +92,7 @@ pub(super) fn image_size(
             let normal = point::cross(across, down);
             [point::cross(normal, across), point::cross(down, normal)].map(|dual| {
                 let dual = point::scaled(1.0 / point::dot(normal, normal), dual);
-                (geometry.extent(dual)[1] - point::dot(dual, origin) + 1e-6).floor() + 1.0
+                (geometry.extent(dual)[1] - point::dot(dual, origin) + ROUNDING).floor() + 1.0
             })
         }
         (None, None, None) => {

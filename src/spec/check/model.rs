@@ -195,7 +195,9 @@ fn check_stepping(spec: &ModelSpec, model: &Model, solver: &SolverSettings) -> R
 
 /// Refuses growth that would overflow or outrun the steps, and drift that no mesh could follow.
 fn check_rates(model: &Model) -> Result<(), Refusal> {
+    /// The factor by which the state may grow until the end time.
     const MOST_GROWTH: f64 = 1e40;
+    /// The largest |v|² t/κ.
     const MOST_DRIFT: f64 = 1e5;
     let Model { extremes, schedule, .. } = model;
     let growth = -extremes.least_decay();

@@ -17,6 +17,9 @@ use crate::spec::{
     GeometrySpec, HeatingKind, Kind, Measurement, ModelSpec, Numbers, ObservationSpec, Refusal, Sites,
 };
 
+/// A background's reading is at the observation's place if it is within this share of the part's size.
+const SAME_PLACE: f64 = 1e-4;
+
 /// The measurement, and the geometry: the one given, or the plate that an image covers.
 ///
 /// It leaves the frames' times in the spec, where they come from an upload or from a frame rate.
@@ -59,30 +62,11 @@ pub(super) fn check(
         shape.insert(0, frames);
     }
     let pointer = if is_table { "/observation/values" } else { "/observation/coefficients" };
-    let mut values = match (spec.values.take(), context.kind) {
-        (_, Kind::Simulate) => Vec::new(),
-        (None, _) => return Err(Refusal::spec(pointer, "is required, inline or as an uploaded observation")),
-        // A steady state's one frame may come with a leading axis, though it has no time.
-        (Some(values), _) if values.shape.split_first() == Some((&1, &shape)) && is_table => {
-            shape = values.shape;
-            values.data
-        }
-        (Some(values), _) if values.shape != shape => {
-            let hint = if values.shape.len() > shape.len() {
-                "; several frames need `observation.times` or `observation.frame_rate`"
-            } else {
-                ""
-            };
-            return Err(Refusal::spec(
-                pointer,
-                format!("must have the shape {shape:?}, but has {:?}{hint}", values.shape),
-            ));
-        }
-        (Some(values), _) => values.data,
+    let given = spec.values.take();
+    let mut values = match context.kind {
+        Kind::Simulate => Vec::new(),
+        Kind::Reconstruct => checked_values(given, &mut shape, is_table, pointer)?,
     };
-    check_entries(pointer, &shape, &values, "below 1e30 in size", |_, value| {
-        value.is_nan() || is_moderate(value)
-    })?;
     let background = context
         .inputs
         .background
@@ -99,8 +83,9 @@ pub(super) fn check(
     echo["noise_std"] = noise.as_deref().map_or(json!(null), |noise| {
         if let [one] = noise { json!(one) } else { json!("one for each reading") }
     });
-    (echo["shape"], echo["background"], echo["seed"]) =
-        (json!(shape), json!(background.is_some()), json!(spec.seed.unwrap_or(0)));
+    echo["shape"] = json!(shape);
+    echo["background"] = json!(background.is_some());
+    echo["seed"] = json!(spec.seed.unwrap_or(0));
     Ok((
         geometry,
         Measurement {
@@ -117,6 +102,34 @@ pub(super) fn check(
     ))
 }
 
+/// The readings, if they have the `shape` that their places and times call for and can be computed with.
+fn checked_values(
+    given: Option<Numbers>,
+    shape: &mut Vec<usize>,
+    is_table: bool,
+    pointer: &str,
+) -> Result<Vec<f64>, Refusal> {
+    let Some(values) = given else {
+        return Err(Refusal::spec(pointer, "is required, inline or as an uploaded observation"));
+    };
+    // A steady state's one frame may come with a leading axis, though it has no time.
+    if is_table && values.shape.split_first() == Some((&1, &shape[..])) {
+        *shape = values.shape;
+    } else if values.shape != *shape {
+        let hint = if values.shape.len() > shape.len() {
+            "; several frames need `observation.times` or `observation.frame_rate`"
+        } else {
+            ""
+        };
+        let detail = format!("must have the shape {shape:?}, but has {:?}{hint}", values.shape);
+        return Err(Refusal::spec(pointer, detail));
+    }
+    check_entries(pointer, shape, &values.data, "below 1e30 in size", |_, value| {
+        value.is_nan() || is_moderate(value)
+    })?;
+    Ok(values.data)
+}
+
 fn background(
     file: &[u8],
     reader: &Reader,
@@ -128,8 +141,8 @@ fn background(
         return Err(Refusal::file("background", "a background belongs to a measured table or image"));
     };
     let Selected { points, values, .. } = reader.background(file, context)?;
-    let (found, wanted) =
-        ([values.shape()[1], values.shape()[2]], own.grid.unwrap_or([own.positions.len(), 1]));
+    let found = [values.shape()[1], values.shape()[2]];
+    let wanted = own.grid.unwrap_or([own.positions.len(), 1]);
     if found != wanted {
         return Err(Refusal::file(
             "background",
@@ -140,7 +153,7 @@ fn background(
         ));
     }
     let is_elsewhere = |(row, own): (ndarray::ArrayView1<'_, f64>, &Point)| {
-        point::distance(geometry.point(&row.to_vec()), *own) > 1e-4 * geometry.size()
+        point::distance(geometry.point(&row.to_vec()), *own) > SAME_PLACE * geometry.size()
     };
     if let Some(row) =
         points.and_then(|points| points.rows().into_iter().zip(&own.positions).position(is_elsewhere))
@@ -168,56 +181,11 @@ fn check_usable(
     context: &mut Context<'_>,
 ) -> Result<(), Refusal> {
     let mut is_any_usable = values.iter().any(|value| !value.is_nan());
-    if let Sites::Points(points @ Points { positions, places, grid, lattice, .. }) = sites {
-        let outside = places.iter().filter(|place| place.is_none()).count();
-        let span = |[low, high]: [Point; 2]| {
-            format!(
-                "from {} to {}",
-                point::written(low, geometry.dimension()),
-                point::written(high, geometry.dimension())
-            )
-        };
-        let spans = || {
-            let extents =
-                [0, 1, 2].map(|axis| geometry.extent(std::array::from_fn(|d| f64::from(d == axis))));
-            let part = span([0, 1].map(|end| extents.map(|extent| extent[end])));
-            format!(
-                "The readings reach {}, and the part {part}; check the units and the placement",
-                span(point::bounds(positions.iter().copied()))
-            )
-        };
-        let is_in_perspective = grid.is_some() && lattice.is_none();
-        if outside == places.len() && is_in_perspective {
-            return Err(Refusal::spec(
-                "/observation/camera/matches",
-                "no pixel sees the part; a pixel is [column, row]",
-            ));
-        }
-        let advice = || {
-            let scale = context.settings["geometry"]["scale"].as_f64()?;
-            unit_advice(geometry, positions, scale, context.unit)
-        };
-        if outside == places.len() {
-            let advice =
-                advice().unwrap_or_else(|| "No usual change of the unit would put them on it.".into());
-            return Err(Refusal::spec(
-                "/observation",
-                format!("no reading lies on the part. {}. {advice}", spans()),
-            ));
-        }
-        // A camera that looks at a part is expected to see the room too.
-        if outside > 0 && !is_in_perspective {
-            let message = format!(
-                "{outside} of {} places are not on the part, and were ignored. {} if that is unexpected.{}",
-                places.len(),
-                spans(),
-                advice().map(|advice| format!(" {advice}")).unwrap_or_default()
-            );
-            context.warnings.push(Warning::new("points_outside", message));
-        }
+    if let Sites::Points(points) = sites {
+        check_on_the_part(points, geometry, context)?;
         is_any_usable = values
             .iter()
-            .zip((0..places.len()).cycle())
+            .zip((0..points.places.len()).cycle())
             .any(|(value, site)| !value.is_nan() && points.counts(site));
     }
     if is_any_usable || context.kind == Kind::Simulate {
@@ -225,6 +193,56 @@ fn check_usable(
     } else {
         Err(Refusal::spec(pointer, "every reading on the part is missing"))
     }
+}
+
+/// Refuses readings of which none lies on the part, and warns if some do not.
+fn check_on_the_part(points: &Points, geometry: &Geometry, context: &mut Context<'_>) -> Result<(), Refusal> {
+    let Points { positions, places, grid, lattice, .. } = points;
+    let outside = places.iter().filter(|place| place.is_none()).count();
+    let span = |[low, high]: [Point; 2]| {
+        format!(
+            "from {} to {}",
+            point::written(low, geometry.dimension()),
+            point::written(high, geometry.dimension())
+        )
+    };
+    let spans = || {
+        let extents = [0, 1, 2].map(|axis| geometry.extent(std::array::from_fn(|d| f64::from(d == axis))));
+        let part = span([0, 1].map(|end| extents.map(|extent| extent[end])));
+        format!(
+            "The readings reach {}, and the part {part}; check the units and the placement",
+            span(point::bounds(positions.iter().copied()))
+        )
+    };
+    let is_in_perspective = grid.is_some() && lattice.is_none();
+    if outside == places.len() && is_in_perspective {
+        return Err(Refusal::spec(
+            "/observation/camera/matches",
+            "no pixel sees the part; a pixel is [column, row]",
+        ));
+    }
+    let advice = || {
+        let scale = context.settings["geometry"]["scale"].as_f64()?;
+        unit_advice(geometry, positions, scale, context.unit)
+    };
+    if outside == places.len() {
+        let advice = advice().unwrap_or_else(|| "No usual change of the unit would put them on it.".into());
+        return Err(Refusal::spec(
+            "/observation",
+            format!("no reading lies on the part. {}. {advice}", spans()),
+        ));
+    }
+    // A camera that looks at a part is expected to see the room too.
+    if outside > 0 && !is_in_perspective {
+        let message = format!(
+            "{outside} of {} places are not on the part, and were ignored. {} if that is unexpected.{}",
+            places.len(),
+            spans(),
+            advice().map(|advice| format!(" {advice}")).unwrap_or_default()
+        );
+        context.warnings.push(Warning::new("points_outside", message));
+    }
+    Ok(())
 }
 
 fn noise_levels(noise: Numbers, shape: &[usize], values: &[f64], kind: Kind) -> Result<Vec<f64>, Refusal> {

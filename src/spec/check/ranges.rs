@@ -10,14 +10,29 @@ use crate::spec::{Fault, Refusal, RefusalKind, Spec};
 /// Numbers beyond this size, or below its inverse, would overflow when they are combined.
 pub const LARGEST: f64 = 1e30;
 
+/// The most times that an observation may have.
 pub const MOST_FRAMES: usize = 1_000_000;
+/// A frame must be later than the one before by more than this share of its time.
+const LEAST_RISE: f64 = 1e-12;
+/// The most characters of a job's name and of a unit's.
+const LONGEST_NAME: usize = 200;
+const LONGEST_UNIT: usize = 12;
+/// The values that `discretization.tolerance` may take.
+const ASSEMBLY_TOLERANCES: RangeInclusive<f64> = 1e-15..=0.1;
+/// The largest counts that a spec may give: of IAS steps, of an inner solver's steps, and of a train's rank.
+const MOST_IAS_STEPS: f64 = 1e5;
+const MOST_INNER_STEPS: f64 = 1e6;
+const MOST_RANK: f64 = 1e6;
+/// The values that a hypermodel's |r| and β may take.
+const SIZES_OF_R: RangeInclusive<f64> = 0.05..=20.0;
+const BETAS: RangeInclusive<f64> = 1e-9..=1e6;
 
 #[derive(Default)]
 struct Faults(Vec<Fault>);
 
 impl Faults {
-    fn require(&mut self, holds: bool, pointer: impl Display, detail: impl Display) {
-        if !holds {
+    fn require(&mut self, is_met: bool, pointer: impl Display, detail: impl Display) {
+        if !is_met {
             self.0.push(Fault { pointer: pointer.to_string(), detail: detail.to_string() });
         }
     }
@@ -54,7 +69,8 @@ impl Faults {
                 "must be 0, or between 1e-30 and 1e30 in size",
             )
         });
-        let rises = |[earlier, later]: &[f64; 2]| later - earlier > 1e-12 * earlier.abs().max(later.abs());
+        let rises =
+            |[earlier, later]: &[f64; 2]| later - earlier > LEAST_RISE * earlier.abs().max(later.abs());
         self.require(
             times.array_windows().all(rises),
             "/observation/times",
@@ -84,8 +100,23 @@ pub fn check_times(times: &[f64]) -> Result<(), Refusal> {
 
 pub fn check(spec: &Spec) -> Result<(), Refusal> {
     let mut faults = Faults::default();
+    check_labels(spec, &mut faults);
+    check_geometry(spec, &mut faults);
+    check_discretization(spec, &mut faults);
+    check_model(spec, &mut faults);
+    check_observation(spec, &mut faults);
+    check_prior(spec, &mut faults);
+    check_solver(spec, &mut faults);
+    faults.into_result()
+}
+
+fn check_labels(spec: &Spec, faults: &mut Faults) {
     let name = spec.name.as_deref().unwrap_or_default();
-    faults.require(name.chars().count() <= 200, "/name", "must have at most 200 characters");
+    faults.require(
+        name.chars().count() <= LONGEST_NAME,
+        "/name",
+        format!("must have at most {LONGEST_NAME} characters"),
+    );
     for units in spec.units.iter() {
         let named = [
             ("length", &units.length),
@@ -94,11 +125,17 @@ pub fn check(spec: &Spec) -> Result<(), Refusal> {
             ("energy", &units.energy),
         ];
         for (kind, unit) in named {
-            let is_short = unit.as_ref().is_none_or(|unit| unit.chars().count() <= 12);
-            faults.require(is_short, format!("/units/{kind}"), "must have at most 12 characters");
+            let is_short = unit.as_ref().is_none_or(|unit| unit.chars().count() <= LONGEST_UNIT);
+            faults.require(
+                is_short,
+                format!("/units/{kind}"),
+                format!("must have at most {LONGEST_UNIT} characters"),
+            );
         }
     }
+}
 
+fn check_geometry(spec: &Spec, faults: &mut Faults) {
     faults.positive("/geometry/thickness", spec.geometry.thickness);
     faults.positive("/geometry/scale", spec.geometry.scale);
     if let Some(lengths) = &spec.geometry.lengths {
@@ -109,7 +146,9 @@ pub fn check(spec: &Spec) -> Result<(), Refusal> {
             .enumerate()
             .for_each(|(d, &length)| faults.positive(format!("/geometry/box/{d}"), Some(length)));
     }
+}
 
+fn check_discretization(spec: &Spec, faults: &mut Faults) {
     let mesh = &spec.discretization;
     faults.require(mesh.degree != Some(0), "/discretization/degree", "must be at least 1");
     faults.require(
@@ -118,8 +157,10 @@ pub fn check(spec: &Spec) -> Result<(), Refusal> {
         "give `size` or `element_size`, not both",
     );
     faults.positive("/discretization/element_size", mesh.element_size);
-    faults.within("/discretization/tolerance", mesh.tolerance, 1e-15..=0.1);
+    faults.within("/discretization/tolerance", mesh.tolerance, ASSEMBLY_TOLERANCES);
+}
 
+fn check_model(spec: &Spec, faults: &mut Faults) {
     if let Diffusivity::Even(Uncertain::Number(diffusivity)) = spec.model.diffusivity {
         faults.positive("/model/diffusivity", Some(diffusivity));
     }
@@ -141,7 +182,9 @@ pub fn check(spec: &Spec) -> Result<(), Refusal> {
     if let Some(Ambient::Known(ambient)) = spec.model.ambient {
         faults.within("/model/ambient", Some(ambient), -LARGEST..=LARGEST);
     }
+}
 
+fn check_observation(spec: &Spec, faults: &mut Faults) {
     faults.positive("/observation/frame_rate", spec.observation.frame_rate);
     let has_one_clock = spec.observation.frame_rate.is_none() || spec.observation.times.is_none();
     faults.require(has_one_clock, "/observation/frame_rate", "give `times` or `frame_rate`, not both");
@@ -149,24 +192,29 @@ pub fn check(spec: &Spec) -> Result<(), Refusal> {
     if let Some(times) = &spec.observation.times {
         faults.times(times);
     }
+}
 
+fn check_prior(spec: &Spec, faults: &mut Faults) {
     if let Some(prior) = &spec.prior {
-        faults.counted("/prior/switch_at", prior.switch_at, 1e5);
+        faults.counted("/prior/switch_at", prior.switch_at, MOST_IAS_STEPS);
         for (name, model) in [("first", prior.first), ("second", prior.second)] {
             let model = model.unwrap_or_default();
             faults.require(
-                model.r.is_none_or(|r| (0.05..=20.0).contains(&r.abs())),
+                model.r.is_none_or(|r| SIZES_OF_R.contains(&r.abs())),
                 format!("/prior/{name}/r"),
                 "must be between 0.05 and 20 in size, of either sign",
             );
-            faults.within(format!("/prior/{name}/beta"), model.beta, 1e-9..=1e6);
+            faults.within(format!("/prior/{name}/beta"), model.beta, BETAS);
             faults.positive(format!("/prior/{name}/scale"), model.scale);
         }
     }
+}
+
+fn check_solver(spec: &Spec, faults: &mut Faults) {
     if let Some(solver) = &spec.solver {
-        faults.counted("/solver/max_iterations", solver.max_iterations, 1e5);
-        faults.counted("/solver/inner_iterations", solver.inner_iterations, 1e6);
-        faults.counted("/solver/max_rank", solver.max_rank, 1e6);
+        faults.counted("/solver/max_iterations", solver.max_iterations, MOST_IAS_STEPS);
+        faults.counted("/solver/inner_iterations", solver.inner_iterations, MOST_INNER_STEPS);
+        faults.counted("/solver/max_rank", solver.max_rank, MOST_RANK);
         for (name, tolerance) in [
             ("tolerance", solver.tolerance),
             ("inner_tolerance", solver.inner_tolerance),
@@ -175,7 +223,6 @@ pub fn check(spec: &Spec) -> Result<(), Refusal> {
             faults.within(format!("/solver/{name}"), tolerance, 1.0 / LARGEST..=1.0);
         }
     }
-    faults.into_result()
 }
 
 /// Refuses an array with an entry that is not `wanted`, and names its position.
