@@ -9,10 +9,14 @@ use utoipa::ToSchema;
 use crate::formats::{ReadOptions, read_observation};
 use crate::spec::{Limits, Refusal};
 
-/// A screen shows no more pixels than the first. The second keeps the answer at about 16 MB.
+/// A screen shows no more pixels of a frame than these.
 const MOST_PIXELS: usize = 400_000;
+/// So many values of all frames keep the answer at about 16 MB.
 const MOST_VALUES: usize = 6_000_000;
+/// The level of a missing reading.
 const MISSING: u16 = u16::MAX;
+/// The first and the last frame are always kept.
+const FEWEST_FRAMES: usize = 2;
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct PreviewFrames {
@@ -38,7 +42,7 @@ pub fn preview_frames(file: &[u8], limits: &Limits) -> Result<PreviewFrames, Ref
     let stride = ((rows * columns) as f64 / MOST_PIXELS as f64).sqrt().ceil().max(1.0) as usize;
     let thinned = all.slice(s![.., ..;stride, ..;stride]);
     let (_, rows, columns) = thinned.dim();
-    let kept = count.min((MOST_VALUES / (rows * columns).max(1)).max(2));
+    let kept = count.min((MOST_VALUES / (rows * columns).max(1)).max(FEWEST_FRAMES));
     let frames: Vec<usize> = (0..kept).map(|k| k * (count - 1) / (kept - 1).max(1)).collect();
     let values = || frames.iter().flat_map(|&frame| thinned.index_axis(Axis(0), frame).into_iter().copied());
     let finite = || values().filter(|value| value.is_finite());

@@ -4,6 +4,12 @@ use crate::domain::{Basis, Geometry, Jet, Patch};
 use crate::linalg::point::{self, Point};
 use crate::linalg::{Shape, flat_index, indices, whole};
 
+/// The most cells that a patch is asked to have in one direction.
+const MOST_CELLS: f64 = 2000.0;
+/// The spacing starts at the part's size over this, and grows by the second factor until the budget is met.
+const FINEST_DIVISION: f64 = 1000.0;
+const SPACING_GROWTH: f64 = 1.08;
+
 type Axes = [Vec<f64>; 3];
 
 /// Enough for a thin wall to show a profile.
@@ -20,7 +26,8 @@ impl<'a> Lattice<'a> {
     /// About `budget` nodes, evenly spread. If the budget allows, they include the breakpoints of `bases`,
     /// where a spike peaks, or else those of the geometry, where it may have a corner.
     pub fn new(geometry: &'a Geometry, bases: &[[Basis; 3]], budget: usize) -> Self {
-        let (dimension, patches) = (geometry.dimension(), geometry.patches());
+        let dimension = geometry.dimension();
+        let patches = geometry.patches();
         let count = |axes: &[Axes]| -> f64 {
             axes.iter().map(|axes| axes.iter().map(|axis| axis.len() as f64).product::<f64>()).sum()
         };
@@ -36,13 +43,13 @@ impl<'a> Lattice<'a> {
         let lengths: Vec<Point> = patches.iter().map(edge_lengths).collect();
         let divided = |spacing: f64| -> Vec<Axes> {
             let of_patch = |(kept, lengths): (&Axes, &Point)| {
-                [0, 1, 2].map(|d| divide(&kept[d], (lengths[d] / spacing).clamp(FEWEST_CELLS, 2000.0)))
+                [0, 1, 2].map(|d| divide(&kept[d], (lengths[d] / spacing).clamp(FEWEST_CELLS, MOST_CELLS)))
             };
             kept.iter().zip(&lengths).map(of_patch).collect()
         };
-        let mut spacing = geometry.size() / 1000.0;
+        let mut spacing = geometry.size() / FINEST_DIVISION;
         while spacing < geometry.size() && count(&divided(spacing)) > budget as f64 {
-            spacing *= 1.08;
+            spacing *= SPACING_GROWTH;
         }
         Self { geometry, axes: divided(spacing), spacing }
     }
@@ -89,9 +96,10 @@ impl<'a> Lattice<'a> {
 
 /// Roughly how long the patch is in each direction, where it is longest.
 fn edge_lengths(patch: &Patch) -> Point {
-    let probes = [0.02, 0.26, 0.51, 0.74, 0.98];
+    /// The parameters in each direction at which the tangents are measured.
+    const PROBES: [f64; 5] = [0.02, 0.26, 0.51, 0.74, 0.98];
     let mut lengths = [0.0_f64; 3];
-    patch.for_each_jet([&probes; 3].map(|axis| &axis[..]), |_, jet| {
+    patch.for_each_jet([&PROBES[..]; 3], |_, jet| {
         lengths = [0, 1, 2].map(|d| lengths[d].max(point::length(jet.tangents[d])));
     });
     lengths
@@ -100,7 +108,8 @@ fn edge_lengths(patch: &Patch) -> Point {
 /// Splits each span evenly, so that [0, 1] has at least `cells` cells.
 fn divide(breakpoints: &[f64], cells: f64) -> Vec<f64> {
     let starts = breakpoints.windows(2).flat_map(|span| {
-        let (start, length) = (span[0], span[1] - span[0]);
+        let start = span[0];
+        let length = span[1] - span[0];
         let pieces = (length * cells).ceil().max(1.0);
         (0..pieces as usize).map(move |piece| start + length * piece as f64 / pieces)
     });

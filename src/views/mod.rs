@@ -17,6 +17,7 @@ use std::io;
 pub use frames::{PreviewFrames, preview_frames};
 pub use panels::{preview_geometry, preview_observation};
 pub use scene::Scene;
+pub use solution::ReadFile;
 use solution::Solution;
 
 use crate::report::JobResult;
@@ -28,9 +29,6 @@ pub enum View {
     Fields,
     Scene,
 }
-
-/// Gives the content of one of a result's files.
-pub type ReadFile<'a> = &'a dyn Fn(&str) -> io::Result<Vec<u8>>;
 
 impl View {
     /// Those that a result lists among its files.

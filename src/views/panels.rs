@@ -14,10 +14,28 @@ use crate::spec::Sites;
 use crate::spec::{Kind, Limits, Refusal};
 use crate::spec::{Shaping, uploaded_geometry};
 
+/// About how many nodes a scene has.
 const NODES_IN_2D: usize = 60_000;
 const NODES_IN_3D: usize = 150_000;
 const NODES_IN_PREVIEW: usize = 8_000;
+/// With more sources, the coefficients are drawn instead.
 const MOST_GAUSSIANS: usize = 200;
+/// In spacings of the nodes: the least width at which a source is drawn.
+const LEAST_WIDTH: f64 = 0.8;
+/// The share of the values at each end that does not set a colour scale, in a result and in a preview.
+const OUTLYING_SHARE: f64 = 0.005;
+const OUTLYING_SHARE_IN_PREVIEW: f64 = 0.001;
+/// A preview leaves out the rows whose coordinates are larger, or missing.
+const FURTHEST: f64 = 1e30;
+/// A field is flat if its range is below this share of its size.
+const FLAT: f64 = 1e-6;
+/// The colour scale of a flat field spans this share of its value, and at least the second number.
+const FLAT_SCALE_SHARE: f64 = 0.01;
+const LEAST_FLAT_SCALE: f64 = 1.0;
+/// The steps of a colour scale.
+const COLOURS: usize = 256;
+/// In noise units: the residual's scale reaches at least this far, so that plain noise looks pale.
+const LEAST_RESIDUAL_SCALE: f64 = 4.0;
 
 pub fn of_solution(solution: &Solution<'_>) -> Scene {
     let Solution { problem, bases, .. } = solution;
@@ -71,7 +89,7 @@ fn sources_panel(solution: &Solution<'_>, nodes: &Nodes<'_>) -> Panel {
 
 /// The fitted sources with their whole heat. One too narrow to be seen is drawn a cell wide.
 fn gaussians(solution: &Solution<'_>, nodes: &Nodes<'_>) -> Vec<f64> {
-    let least_width = 0.8 * nodes.spacing();
+    let least_width = LEAST_WIDTH * nodes.spacing();
     let nodes = nodes.with_shares();
     let mut sum = vec![0.0; nodes.len()];
     for source in &solution.result.sources {
@@ -122,7 +140,8 @@ fn coefficient_panels(solution: &Solution<'_>, nodes: &Nodes<'_>) -> [Panel; 2] 
 
 /// Shows the frame in which the model has the most contrast.
 fn reading_panels(solution: &Solution<'_>, points: &Points, scene: &mut Scene) -> [Panel; 3] {
-    let (measurement, count) = (&solution.problem.measurement, points.positions.len());
+    let measurement = &solution.problem.measurement;
+    let count = points.positions.len();
     let position = |site: usize| points.positions[site];
     let on_part = |site: &usize| points.counts(*site);
     // Pixels in perspective lie on no lattice, so they are drawn as points.
@@ -135,8 +154,8 @@ fn reading_panels(solution: &Solution<'_>, points: &Points, scene: &mut Scene) -
     };
     let before = |reading: usize| measurement.background.as_ref().map_or(0.0, |frame| frame[reading % count]);
     let model = |reading: usize| {
-        let held = solution.frames.binary_search(&(reading / count));
-        held.map_or(f64::NAN, |position| solution.predicted[position * count + reading % count])
+        let stored = solution.frames.binary_search(&(reading / count));
+        stored.map_or(f64::NAN, |position| solution.predicted[position * count + reading % count])
             - before(reading)
     };
     let ranges = solution.frames.iter().map(|&frame| (frame, quantiles(&of_frame(frame, &model), 0.0)));
@@ -147,7 +166,7 @@ fn reading_panels(solution: &Solution<'_>, points: &Points, scene: &mut Scene) -
     let misfits =
         of_frame(frame, &|reading| (measurement.values[reading] - model(reading)) / noise(solution, reading));
     // A dead pixel must not set the scale, and a true peak must.
-    let [low, high] = quantiles(&values, 0.005);
+    let [low, high] = quantiles(&values, OUTLYING_SHARE);
     let time = solution.problem.model.schedule.times.get(frame).copied().unwrap_or_default();
     let what = if measurement.background.is_some() { "Rise over the background" } else { "Temperature" };
     let is_steady = solution.problem.model.heating == Heating::Steady;
@@ -186,7 +205,8 @@ pub fn preview_observation(file: &[u8], limits: &Limits) -> Result<Scene, Refusa
     let shown = match &selected.points {
         Some(points) => {
             let position = |row: usize| [0, 1, 2].map(|d| points.get([row, d]).copied().unwrap_or(0.0));
-            let placed: Vec<usize> = (0..rows).filter(|&row| point::length(position(row)) < 1e30).collect();
+            let placed: Vec<usize> =
+                (0..rows).filter(|&row| point::length(position(row)) < FURTHEST).collect();
             scene = Scene::around(points.ncols(), placed.iter().map(|&row| position(row)));
             add_table(&mut scene, &placed, position)
         }
@@ -198,31 +218,34 @@ pub fn preview_observation(file: &[u8], limits: &Limits) -> Result<Scene, Refusa
     };
     let values: Vec<f64> =
         shown.iter().map(|site| selected.values[[0, site / columns, site % columns]]).collect();
-    let panel = temperature("Measurement", "As it was read", &values, quantiles(&values, 0.001));
+    let panel =
+        temperature("Measurement", "As it was read", &values, quantiles(&values, OUTLYING_SHARE_IN_PREVIEW));
     scene.panels.push(Panel { at_readings: true, ..panel });
     Ok(scene)
 }
 
 fn temperature(title: &str, caption: &str, values: &[f64], [low, high]: [f64; 2]) -> Panel {
-    let is_flat = high - low <= 1e-6 * low.abs().max(high.abs());
+    let is_flat = high - low <= FLAT * low.abs().max(high.abs());
     Panel {
         title: title.into(),
         caption: caption.into(),
         at_readings: false,
         values: values.iter().map(|&value| value as f32).collect(),
-        range: [low, if is_flat { low + (0.01 * low.abs()).max(1.0) } else { high }],
-        colours: (0..256).map(|step| colorous::INFERNO.eval_rational(step, 256).into_array()).collect(),
+        range: [low, if is_flat { low + (FLAT_SCALE_SHARE * low.abs()).max(LEAST_FLAT_SCALE) } else { high }],
+        colours: (0..COLOURS)
+            .map(|step| colorous::INFERNO.eval_rational(step, COLOURS).into_array())
+            .collect(),
         shows_sources: false,
     }
 }
 
 fn residual(misfits: &[f64]) -> Panel {
-    let [low, high] = quantiles(misfits, 0.005);
-    let reach = high.max(-low).max(4.0);
+    let [low, high] = quantiles(misfits, OUTLYING_SHARE);
+    let reach = high.max(-low).max(LEAST_RESIDUAL_SCALE);
     Panel {
-        colours: (0..256)
+        colours: (0..COLOURS)
             .rev()
-            .map(|step| colorous::RED_BLUE.eval_rational(step, 256).into_array())
+            .map(|step| colorous::RED_BLUE.eval_rational(step, COLOURS).into_array())
             .collect(),
         ..temperature("Residual", "Measurement less model, in units of the noise", misfits, [-reach, reach])
     }

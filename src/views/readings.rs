@@ -5,8 +5,24 @@ use rstar::RTree;
 use super::scene::{Scene, Sensors};
 use crate::linalg::point::{self, Point};
 
+/// The most readings that are shown of an image and of a table.
 const MOST_PIXELS: usize = 400_000;
 const MOST_DOTS: usize = 40_000;
+/// An image with more rows or columns may not fit in a graphics card's texture.
+const LONGEST_SIDE: usize = 4096;
+/// In sizes of the scene. Points that lie further off have no say in the size of the dots.
+const FURTHEST: f64 = 10.0;
+/// A point's gap is the distance to this nearest neighbour. It is measured at about so many points.
+const NEIGHBOUR: usize = 3;
+const GAP_SAMPLES: usize = 200;
+/// A dot's radius is this share of the upper quartile of the gaps, within these shares of the scene's size.
+const RADIUS_PER_GAP: f64 = 0.72;
+const SMALLEST_DOT: f64 = 0.002;
+const LARGEST_DOT: f64 = 0.014;
+/// The readings lie on one side if their mean is this share of the scene's length off its middle.
+const LEAST_LEAN: f64 = 0.3;
+/// The eye's direction then has this component towards that side.
+const EYE_COMPONENT: f64 = 1.2;
 
 /// Adds an image, given each pixel's position by its number. Returns the numbers of the pixels shown.
 pub fn add_image(
@@ -14,17 +30,18 @@ pub fn add_image(
     [rows, columns]: [usize; 2],
     position: impl Fn(usize) -> Point,
 ) -> Vec<usize> {
-    // An image must also fit in a graphics card's texture.
     let stride = ((rows * columns) as f64 / MOST_PIXELS as f64).sqrt().ceil().max(1.0) as usize;
-    let [row_stride, column_stride] = [rows, columns].map(|count| stride.max(count.div_ceil(4096)));
+    let [row_stride, column_stride] = [rows, columns].map(|count| stride.max(count.div_ceil(LONGEST_SIDE)));
     let first = position(0);
     let step = |exists: bool, pixel: usize| exists.then(|| point::minus(position(pixel), first));
     // A single row or column tells nothing of its own thickness.
     let beside = |other: Option<Point>| other.map_or([1.0, 0.0, 0.0], |[x, y, z]| [-y, x.hypot(z), 0.0]);
-    let (across, down) = (step(columns > 1, 1), step(rows > 1, columns));
+    let across = step(columns > 1, 1);
+    let down = step(rows > 1, columns);
     let across = point::scaled(column_stride as f64, across.unwrap_or_else(|| beside(down)));
     let down = point::scaled(row_stride as f64, down.unwrap_or_else(|| beside(Some(across))));
-    let (shown_rows, shown_columns) = (rows.div_ceil(row_stride), columns.div_ceil(column_stride));
+    let shown_rows = rows.div_ceil(row_stride);
+    let shown_columns = columns.div_ceil(column_stride);
     scene.readings = Some(Sensors::Grid {
         rows: shown_rows,
         columns: shown_columns,
@@ -47,13 +64,18 @@ pub fn add_table(scene: &mut Scene, numbers: &[usize], position: impl Fn(usize) 
         numbers.iter().copied().step_by(numbers.len().div_ceil(MOST_DOTS).max(1)).collect();
     let size = point::length(scene.extent);
     let scaled = |&number: &usize| point::scaled(1.0 / size, point::minus(position(number), scene.origin));
-    let points: Vec<Point> = shown.iter().map(scaled).filter(|p| point::length(*p) < 10.0).collect();
+    let points: Vec<Point> = shown.iter().map(scaled).filter(|p| point::length(*p) < FURTHEST).collect();
     let tree = RTree::bulk_load(points.clone());
-    let gap = |&centre: &Point| Some(tree.nearest_neighbor_iter_with_distance_2(centre).nth(3)?.1.sqrt());
-    let mut gaps: Vec<f64> = points.iter().step_by(points.len() / 200 + 1).filter_map(gap).collect();
+    let gap =
+        |&centre: &Point| Some(tree.nearest_neighbor_iter_with_distance_2(centre).nth(NEIGHBOUR)?.1.sqrt());
+    let mut gaps: Vec<f64> = points.iter().step_by(points.len() / GAP_SAMPLES + 1).filter_map(gap).collect();
     gaps.sort_by(f64::total_cmp);
     // Dense points close up into a surface, and sparse ones stay dots.
-    let radius = size * gaps.get(gaps.len() * 3 / 4).map_or(1.0, |gap| 0.72 * gap).clamp(0.002, 0.014);
+    let radius = size
+        * gaps
+            .get(gaps.len() * 3 / 4)
+            .map_or(1.0, |gap| RADIUS_PER_GAP * gap)
+            .clamp(SMALLEST_DOT, LARGEST_DOT);
     let points = shown.iter().map(|&number| scene.offset(position(number))).collect();
     scene.readings = Some(Sensors::Table { points, radius: radius as f32 });
     turn_towards(scene, shown.iter().map(|&number| position(number)));
@@ -66,8 +88,8 @@ fn turn_towards(scene: &mut Scene, positions: impl ExactSizeIterator<Item = Poin
     let mean = positions.fold([0.0; 3], |sum, position| point::moved(sum, share, position));
     for axis in (0..3).filter(|_| scene.dimension == 3) {
         let lean = (mean[axis] - scene.origin[axis]) / scene.extent[axis] - 0.5;
-        if lean.abs() > 0.3 {
-            scene.eye[axis] = 1.2_f64.copysign(lean);
+        if lean.abs() > LEAST_LEAN {
+            scene.eye[axis] = EYE_COMPONENT.copysign(lean);
         }
     }
 }

@@ -8,6 +8,9 @@ use super::skin::Skin;
 use crate::linalg::point::{self, Point};
 use crate::linalg::{flat_index, indices, whole};
 
+/// The direction from which a solid is seen, unless its readings call for another.
+const USUAL_EYE: Point = [0.5, -0.8, 0.6];
+
 /// A position less the scene's `origin`, which keeps single precision enough for a part far from zero.
 pub type Offset = [f32; 3];
 
@@ -71,7 +74,7 @@ impl Scene {
             dimension,
             origin,
             extent: if is_usable { point::minus(high, low) } else { [1.0; 3] },
-            eye: if dimension == 2 { [0.0, 0.0, 1.0] } else { [0.5, -0.8, 0.6] },
+            eye: if dimension == 2 { [0.0, 0.0, 1.0] } else { USUAL_EYE },
             nodes: Vec::new(),
             blocks: Vec::new(),
             faces: Vec::new(),
@@ -83,7 +86,8 @@ impl Scene {
 
     pub fn of_part(lattice: &Lattice<'_>) -> Self {
         let geometry = lattice.geometry;
-        let (mut positions, mut starts) = (Vec::new(), Vec::new());
+        let mut positions = Vec::new();
+        let mut starts = Vec::new();
         for patch in 0..geometry.patches().len() {
             starts.push(positions.len());
             lattice.for_each_node(patch, |jet, _| positions.push(jet.position));
@@ -97,7 +101,8 @@ impl Scene {
             }
         }
         for side in geometry.outer_sides() {
-            let (start, shape) = (starts[side.patch], scene.blocks[side.patch]);
+            let start = starts[side.patch];
+            let shape = scene.blocks[side.patch];
             let layer = if side.upper { shape[side.direction] - 1 } else { 0 };
             if scene.dimension == 3 {
                 scene.faces.extend(layer_faces(start, shape, side.direction, layer));
@@ -105,7 +110,8 @@ impl Scene {
             let [first, second] = side.along();
             for (along, other) in [(first, second), (second, first)] {
                 let mut ranges = whole(shape);
-                (ranges[side.direction], ranges[along]) = (layer..layer + 1, 0..shape[along] - 1);
+                ranges[side.direction] = layer..layer + 1;
+                ranges[along] = 0..shape[along] - 1;
                 let rim = indices(&ranges).filter(|index| [0, shape[other] - 1].contains(&index[other]));
                 scene.edges.extend(
                     rim.map(|index| [index, next(index, along)].map(|end| start + flat_index(shape, end))),
@@ -135,7 +141,8 @@ pub fn layer_faces(
     direction: usize,
     layer: usize,
 ) -> impl Iterator<Item = [usize; 4]> {
-    let (first, second) = ((direction + 1) % 3, (direction + 2) % 3);
+    let first = (direction + 1) % 3;
+    let second = (direction + 2) % 3;
     let mut ranges = shape.map(|size| 0..size - 1);
     ranges[direction] = layer..layer + 1;
     indices(&ranges).map(move |index| {

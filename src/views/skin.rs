@@ -8,6 +8,8 @@ use crate::linalg::point::{self, Point};
 const MOST_FACETS: usize = 200_000;
 /// An edge is drawn where the product of its two faces' normals is below this.
 const CREASE: f64 = 0.85;
+/// The spacing is at least the part's size over this.
+const MOST_CELLS: f64 = 2000.0;
 
 /// The boundary of a solid, or all of a flat part.
 pub struct Skin<'a> {
@@ -22,7 +24,8 @@ impl<'a> Skin<'a> {
     pub fn new(solid: &'a Solid, budget: usize) -> Self {
         let area = if solid.dimension == 2 { solid.measure } else { solid.boundary_measure };
         // Cuts through the facets' own edges give about as many nodes as the grid does.
-        let spacing = (2.0 * area / budget as f64).sqrt().max(point::length(solid.frame.lengths) / 2000.0);
+        let spacing =
+            (2.0 * area / budget as f64).sqrt().max(point::length(solid.frame.lengths) / MOST_CELLS);
         let faces = if solid.dimension == 2 {
             solid.cover.clone()
         } else {

@@ -4,7 +4,6 @@ use std::io;
 
 use rayon::prelude::*;
 
-use super::ReadFile;
 use super::lattice::Lattice;
 use super::skin::Skin;
 use crate::discretize::Immersed;
@@ -16,6 +15,11 @@ use crate::spec::Sites;
 
 /// With this many points, `fields.vtu` takes about 50 MB.
 const MOST_VTU_POINTS: usize = 500_000;
+/// So many points show a part's shape, however coarse its mesh is.
+const FEWEST_VTU_POINTS: usize = 20_000;
+
+/// Gives the content of one of a result's files.
+pub type ReadFile<'a> = &'a dyn Fn(&str) -> io::Result<Vec<u8>>;
 
 pub struct Solution<'a> {
     pub problem: &'a Problem,
@@ -93,7 +97,10 @@ impl<'a> Solution<'a> {
         if let Some(solid) = geometry.solid() {
             /// For each function, so many nodes show a spline's shape on the surface.
             const NODES_FOR_EACH: usize = 8;
-            let skin = Skin::new(solid, (NODES_FOR_EACH * self.initial.len()).clamp(20_000, MOST_VTU_POINTS));
+            let skin = Skin::new(
+                solid,
+                (NODES_FOR_EACH * self.initial.len()).clamp(FEWEST_VTU_POINTS, MOST_VTU_POINTS),
+            );
             let [initial, last] = [&self.initial, &self.last].map(|field| self.on_skin(&skin, field));
             return write_triangles_vtu(
                 &skin.mesh.points,
@@ -101,11 +108,13 @@ impl<'a> Solution<'a> {
                 &[("initial", &initial), ("final", &last)],
             );
         }
-        // Three cells along each element show a spline's shape.
-        let wanted = self.initial.len() * 3_usize.pow(geometry.dimension() as u32);
-        let lattice = Lattice::new(geometry, &self.bases, wanted.clamp(20_000, MOST_VTU_POINTS));
+        /// So many cells along each element show a spline's shape.
+        const CELLS_PER_ELEMENT: usize = 3;
+        let wanted = self.initial.len() * CELLS_PER_ELEMENT.pow(geometry.dimension() as u32);
+        let lattice = Lattice::new(geometry, &self.bases, wanted.clamp(FEWEST_VTU_POINTS, MOST_VTU_POINTS));
         let block = |patch: usize| {
-            let (mut points, mut signed_measure) = (Vec::new(), 0.0);
+            let mut points = Vec::new();
+            let mut signed_measure = 0.0;
             lattice.for_each_node(patch, |jet, share| {
                 points.push(jet.position);
                 signed_measure += share.copysign(jet.determinant());

@@ -76,7 +76,8 @@ fn the_picture_shows_a_buried_source_whatever_the_job_is_called() {
 #[test]
 fn a_lattice_keeps_to_its_budget_and_measures_a_curved_part() {
     let ring = Geometry::new(&[samples::quarter_ring(5.0, 10.0)], 1.0).unwrap();
-    let (mut nodes, mut area) = (0, 0.0);
+    let mut nodes = 0;
+    let mut area = 0.0;
     Lattice::new(&ring, &[], 5_000).for_each_node(0, |_, share| (nodes, area) = (nodes + 1, area + share));
     assert!((4_000..=5_000).contains(&nodes), "{nodes}");
     assert!((area / ring.measure() - 1.0).abs() < 1e-3, "{area}");

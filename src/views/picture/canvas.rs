@@ -4,11 +4,21 @@ use std::io;
 
 use ab_glyph::{Font, FontRef, ScaleFont};
 
+/// A sample whose barycentric weight is this little below zero is in a triangle, so that neighbours leave no gap.
+const EDGE_ROUNDING: f64 = 1e-9;
+/// The floor of a line's squared length, so that a line of no length is a dot.
+const LEAST_SQUARED_LENGTH: f64 = 1e-12;
+/// How much a disk rises for each pixel from its rim.
+const DISK_SLOPE: f64 = 2.0;
+/// How far the baseline of a text lies below its middle, as a share of its size.
+const BASELINE: f64 = 0.3;
+
 pub type Colour = [u8; 3];
 /// Pixels to the right and down, and a height by which things hide one another.
 pub type Spot = [f64; 3];
 
 pub const WHITE: Colour = [255; 3];
+/// The samples along each side of a pixel.
 const SAMPLES: usize = 2;
 
 #[derive(Clone, Copy)]
@@ -60,7 +70,8 @@ impl Canvas {
                     shade((column as f64 + 0.5) / scale, (row as f64 + 0.5) / scale)
                     && height as f32 >= self.heights[sample]
                 {
-                    (self.pixels[sample], self.heights[sample]) = (colour, height as f32);
+                    self.pixels[sample] = colour;
+                    self.heights[sample] = height as f32;
                 }
             }
         }
@@ -78,14 +89,14 @@ impl Canvas {
             let second = ((x - a[0]) * (c[1] - a[1]) - (c[0] - a[0]) * (y - a[1])) / area;
             let third = ((b[0] - a[0]) * (y - a[1]) - (x - a[0]) * (b[1] - a[1])) / area;
             let weights = [1.0 - second - third, second, third];
-            weights.iter().all(|weight| *weight >= -1e-9).then_some(())?;
+            weights.iter().all(|weight| *weight >= -EDGE_ROUNDING).then_some(())?;
             Some((shade(weights)?, weights[0] * a[2] + second * b[2] + third * c[2]))
         });
     }
 
     pub fn line(&mut self, from: Spot, to: Spot, thickness: f64, colour: Colour) {
         let [dx, dy] = [to[0] - from[0], to[1] - from[1]];
-        let squared = (dx * dx + dy * dy).max(1e-12);
+        let squared = (dx * dx + dy * dy).max(LEAST_SQUARED_LENGTH);
         self.fill(hull(&[from, to], thickness), |x, y| {
             let along = (((x - from[0]) * dx + (y - from[1]) * dy) / squared).clamp(0.0, 1.0);
             let distance = (x - from[0] - along * dx).hypot(y - from[1] - along * dy);
@@ -97,7 +108,9 @@ impl Canvas {
     pub fn ring(&mut self, centre: Spot, [inner, outer]: [f64; 2], colour: Colour) {
         self.fill(hull(&[centre], outer), |x, y| {
             let distance = (x - centre[0]).hypot(y - centre[1]);
-            (inner..=outer).contains(&distance).then_some((colour, centre[2] + 2.0 * (outer - distance)))
+            (inner..=outer)
+                .contains(&distance)
+                .then_some((colour, centre[2] + DISK_SLOPE * (outer - distance)))
         });
     }
 
@@ -114,7 +127,7 @@ impl Canvas {
         let [columns, rows] = [0, 1].map(|d| self.clip[d] * scale..self.clip[d + 2] * scale);
         for letter in text.chars() {
             let mut glyph = font.scaled_glyph(if letter.is_control() { ' ' } else { letter });
-            glyph.position = ab_glyph::point(left, ((y + 0.3 * pen.size) * scale) as f32);
+            glyph.position = ab_glyph::point(left, ((y + BASELINE * pen.size) * scale) as f32);
             left += font.h_advance(glyph.id);
             let Some(outline) = font.outline_glyph(glyph) else { continue };
             let corner = outline.px_bounds().min;
@@ -138,7 +151,8 @@ impl Canvas {
                 averaged.extend([0, 1, 2].map(|channel| (sum(channel) / (SAMPLES * SAMPLES)) as u8));
             }
         }
-        let (mut file, width) = (Vec::new(), self.width / SAMPLES);
+        let mut file = Vec::new();
+        let width = self.width / SAMPLES;
         let mut encoder = png::Encoder::new(&mut file, width as u32, (averaged.len() / (3 * width)) as u32);
         encoder.set_color(png::ColorType::Rgb);
         let mut writer = encoder.write_header()?;

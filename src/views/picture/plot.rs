@@ -3,15 +3,40 @@
 use super::camera::Camera;
 use super::canvas::{Canvas, Colour, Pen, Spot, WHITE, mixed};
 use super::scales::colour_of;
-use super::{FAINT, INK};
+use super::style::{FAINT, INK};
 use crate::linalg::point;
 use crate::report::Source;
 use crate::views::scene::{Panel, Scene, Sensors, layer_faces};
 
+/// The colour of a part on which no field is shown.
 const BARE: Colour = [226, 229, 234];
-/// No colour of the temperature scale is near it.
+/// The colour of a source's mark. No colour of the temperature scale is near it.
 const MARK: Colour = [94, 234, 212];
+/// Further sources get no mark.
 const MOST_MARKS: usize = 40;
+/// The colour of the edges of a solid that is seen through.
+const SEE_THROUGH_EDGE: Colour = [120, 120, 140];
+/// Edges are moved this far towards the viewer, so that their own faces do not hide them.
+const EDGE_LIFT: f64 = 2.0;
+/// The direction of the light on a solid, and how much darker a face is that lies along it.
+const LIGHT: Spot = [-0.3, -0.4, 0.87];
+const SHADE: f64 = 0.3;
+/// A ring's radius in widths of its source, and the range in pixels that it is kept in.
+const RING_WIDTHS: f64 = 2.5;
+const SMALLEST_RING: f64 = 9.0;
+const LARGEST_RING: f64 = 40.0;
+/// The thickness of a ring and of an error bar, in pixels.
+const MARK_THICKNESS: f64 = 1.4;
+/// How many standard deviations an error bar reaches each way.
+const BAR_DEVIATIONS: f64 = 2.0;
+/// A number stands diagonally from its ring's centre, by this share of the radius and so many pixels along each axis.
+const LABEL_SHARE: f64 = 0.71;
+const LABEL_GAP: f64 = 7.0;
+/// The radius of a number's disk and the size of its type, in pixels.
+const LABEL_RADIUS: f64 = 10.0;
+const LABEL_SIZE: f64 = 15.0;
+/// Each number's disk lies this much above the one before.
+const LABEL_LIFT: f64 = 10.0;
 
 pub struct Plot<'a> {
     pub scene: &'a Scene,
@@ -21,7 +46,8 @@ pub struct Plot<'a> {
 
 impl Plot<'_> {
     pub fn draw(&self, canvas: &mut Canvas) {
-        let (scene, panel) = (self.scene, self.panel);
+        let scene = self.scene;
+        let panel = self.panel;
         let spots: Vec<Spot> = scene.nodes.iter().map(|&node| self.camera.spot(node)).collect();
         let is_see_through = scene.dimension == 3 && panel.shows_sources && !panel.at_readings;
         if is_see_through {
@@ -30,9 +56,9 @@ impl Plot<'_> {
         } else {
             self.surface(canvas, &spots);
         }
-        let edge_colour = if is_see_through { [120, 120, 140] } else { FAINT };
+        let edge_colour = if is_see_through { SEE_THROUGH_EDGE } else { FAINT };
         for edge in &scene.edges {
-            let [from, to] = edge.map(|node| point::moved(spots[node], 2.0, [0.0, 0.0, 1.0]));
+            let [from, to] = edge.map(|node| point::moved(spots[node], EDGE_LIFT, [0.0, 0.0, 1.0]));
             canvas.line(from, to, 1.0, edge_colour);
         }
         canvas.flatten();
@@ -46,8 +72,8 @@ impl Plot<'_> {
         for corners in self.scene.faces.iter().copied().flat_map(halves) {
             let [a, b, c] = corners.map(|node| spots[node]);
             let normal = point::unit(point::cross(point::minus(b, a), point::minus(c, a)));
-            let facing = normal.map_or(1.0, |normal| point::dot(normal, [-0.3, -0.4, 0.87]).abs());
-            let bare = mixed(BARE, INK, if self.scene.dimension == 3 { 0.3 * (1.0 - facing) } else { 0.0 });
+            let facing = normal.map_or(1.0, |normal| point::dot(normal, LIGHT).abs());
+            let bare = mixed(BARE, INK, if self.scene.dimension == 3 { SHADE * (1.0 - facing) } else { 0.0 });
             canvas.triangle([a, b, c], |weights| {
                 if self.panel.at_readings { Some(bare) } else { self.colour(corners, weights) }
             });
@@ -117,30 +143,31 @@ impl Plot<'_> {
         let mut labels = Vec::new();
         for source in sources.iter().take(MOST_MARKS) {
             let offset = point::minus(point::padded(&source.position), self.scene.origin);
-            let (centre, radius) =
-                (on_top(offset), (2.5 * source.width * self.camera.scale).clamp(9.0, 40.0));
-            canvas.ring(centre, [radius, radius + 1.4], MARK);
+            let centre = on_top(offset);
+            let radius = (RING_WIDTHS * source.width * self.camera.scale).clamp(SMALLEST_RING, LARGEST_RING);
+            canvas.ring(centre, [radius, radius + MARK_THICKNESS], MARK);
             for (axis, deviation) in source.position_std.iter().flatten().enumerate() {
-                let reach = [0, 1, 2]
-                    .map(|d| if d == axis { (2.0 * deviation).min(self.scene.extent[d]) } else { 0.0 });
+                let reach = [0, 1, 2].map(|d| {
+                    if d == axis { (BAR_DEVIATIONS * deviation).min(self.scene.extent[d]) } else { 0.0 }
+                });
                 canvas.line(
                     on_top(point::minus(offset, reach)),
                     on_top(point::moved(offset, 1.0, reach)),
-                    1.4,
+                    MARK_THICKNESS,
                     MARK,
                 );
             }
             // The number stands beside its ring, and within the panel.
             let [left, top, right, bottom] = self.camera.frame;
-            let away = 0.71 * radius + 7.0;
-            let x = if centre[0] + away + 10.0 < right { centre[0] + away } else { centre[0] - away };
-            let y = if centre[1] - away - 10.0 > top { centre[1] - away } else { centre[1] + away };
+            let away = LABEL_SHARE * radius + LABEL_GAP;
+            let x = if centre[0] + away + LABEL_RADIUS < right { centre[0] + away } else { centre[0] - away };
+            let y = if centre[1] - away - LABEL_RADIUS > top { centre[1] - away } else { centre[1] + away };
             let is_shown = (left..=right).contains(&centre[0]) && (top..=bottom).contains(&centre[1]);
             labels.push(is_shown.then_some([x, y]));
         }
         for (number, [x, y]) in (1..).zip(labels).filter_map(|(number, label)| Some((number, label?))) {
-            canvas.ring([x, y, 10.0 * f64::from(number)], [0.0, 10.0], INK);
-            let pen = Pen { size: 15.0, colour: WHITE, is_bold: true, anchor: 0.5 };
+            canvas.ring([x, y, LABEL_LIFT * f64::from(number)], [0.0, LABEL_RADIUS], INK);
+            let pen = Pen { size: LABEL_SIZE, colour: WHITE, is_bold: true, anchor: 0.5 };
             canvas.text(&number.to_string(), [x, y], pen);
         }
         canvas.flatten();
