@@ -25,22 +25,22 @@ impl ReadLimits {
 pub(super) struct Budget {
     pub limits: ReadLimits,
     /// The readings of the files of an archive that were read already.
-    pub readings_held: usize,
+    pub readings_stored: usize,
     bytes_unpacked: usize,
 }
 
 impl Budget {
     pub fn new(limits: &ReadLimits) -> Self {
-        Self { limits: *limits, readings_held: 0, bytes_unpacked: 0 }
+        Self { limits: *limits, readings_stored: 0, bytes_unpacked: 0 }
     }
 
     pub fn readings_left(&self) -> usize {
-        self.limits.max_readings.saturating_sub(self.readings_held)
+        self.limits.max_readings.saturating_sub(self.readings_stored)
     }
 
     /// Fails unless there is room for `count` further readings.
     pub fn check_readings(&self, count: usize) -> Result<()> {
-        let total = self.readings_held.saturating_add(count);
+        let total = self.readings_stored.saturating_add(count);
         check(total, self.limits.max_readings, "max-readings", "or more readings")
     }
 

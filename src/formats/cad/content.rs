@@ -5,6 +5,8 @@ use crate::linalg::Point;
 
 /// A file that places its objects many times over must not grow beyond so many triangles or corners.
 pub const MOST_PLACED: usize = 20_000_000;
+/// A file's unit is a known one if their lengths agree to this relative error.
+const SAME_LENGTH: f64 = 1e-6;
 
 #[derive(Debug)]
 pub struct CadFile {
@@ -85,6 +87,6 @@ impl Unit {
     }
 
     pub(super) fn of_length(millimetres: f64) -> Option<Self> {
-        Self::ALL.into_iter().find(|unit| (unit.millimetres / millimetres - 1.0).abs() < 1e-6)
+        Self::ALL.into_iter().find(|unit| (unit.millimetres / millimetres - 1.0).abs() < SAME_LENGTH)
     }
 }

@@ -11,6 +11,8 @@ const UNIT_FLAG: usize = 13;
 /// The types of a manifold solid, and of a reference to another file.
 const SOLID: &str = "186";
 const EXTERNAL_REFERENCE: &str = "416";
+/// The width of a directory entry's fields, of which the first is the entity's type.
+const FIELD_COLUMNS: usize = 8;
 
 /// A line's data and its section.
 fn fields(line: &str) -> Option<(&str, char)> {
@@ -40,8 +42,9 @@ pub fn read(text: &str) -> Result<CadFile> {
     if section('T').next().is_none() {
         return Err(invalid!("the IGES file is cut short: its last section is missing; export it again"));
     }
-    let has_entity =
-        |kind: &str| section('D').any(|entry| entry.get(..8).is_some_and(|field| field.trim() == kind));
+    let has_entity = |kind: &str| {
+        section('D').any(|entry| entry.get(..FIELD_COLUMNS).is_some_and(|field| field.trim() == kind))
+    };
     if has_entity(EXTERNAL_REFERENCE) {
         return Err(invalid!("the IGES file refers to other files; export the assembly as one file"));
     }

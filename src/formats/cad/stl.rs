@@ -10,6 +10,8 @@ use crate::linalg::Point;
 const HEADER_BYTES: usize = 84;
 /// A normal, three corners, and two bytes of attributes.
 const FACET_BYTES: usize = 50;
+/// A stored normal has unit length if it is so to within this.
+const NORMAL_ROUNDING: f64 = 1e-2;
 
 fn stated_count(bytes: &[u8]) -> Option<usize> {
     Some(u32::from_le_bytes(*bytes.get(..HEADER_BYTES)?.last_chunk()?) as usize)
@@ -34,10 +36,11 @@ pub fn is_binary(bytes: &[u8]) -> bool {
 
 /// Whether the first facets have normals of length 0 or 1.
 fn looks_like_facets(bytes: &[u8]) -> bool {
+    /// How many facets decide it.
     const LOOKED_AT: usize = 4;
     let is_normal = |facet: &[u8; FACET_BYTES]| {
         let length = crate::linalg::point::length(vector(facet, 0));
-        vector(facet, 1) != vector(facet, 2) && (length == 0.0 || (length - 1.0).abs() < 1e-2)
+        vector(facet, 1) != vector(facet, 2) && (length == 0.0 || (length - 1.0).abs() < NORMAL_ROUNDING)
     };
     room(bytes) >= LOOKED_AT && bytes[HEADER_BYTES..].as_chunks().0.iter().take(LOOKED_AT).all(is_normal)
 }

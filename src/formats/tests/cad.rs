@@ -24,7 +24,8 @@ fn solid(bytes: &[u8]) -> Solid {
 
 #[test]
 fn every_mesh_format_gives_the_same_box() {
-    let (text, binary) = (text_stl(&triangles()), binary_stl(&triangles()));
+    let text = text_stl(&triangles());
+    let binary = binary_stl(&triangles());
     let uncounted = [&binary[..80], &[0; 4], &binary[84..]].concat();
     let files = [
         (

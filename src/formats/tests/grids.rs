@@ -11,7 +11,8 @@ fn each_line(change: impl Fn(usize, &str) -> String) -> String {
 
 #[track_caller]
 fn assert_is_the_grid(file: impl AsRef<[u8]>, notes: usize) {
-    let (text, file) = (String::from_utf8_lossy(file.as_ref()), observation(&file));
+    let text = String::from_utf8_lossy(file.as_ref());
+    let file = observation(&file);
     assert_eq!((file.summary().layout, file.summary().shape), ("grid", vec![3, 5]), "{text}");
     assert_eq!(file.notes.len(), notes, "{text}{:?}", file.notes);
     assert_eq!(flat(&file.select(&PIXELS).unwrap().values), grid_values(), "{text}");

@@ -3,8 +3,13 @@
 use std::f64::consts::TAU;
 
 use super::records::Record;
-use super::splines;
+use super::{codes, splines};
 use crate::formats::error::Result;
+
+/// An arc that needs this little more than a whole number of pairs of chords gets that number.
+const COUNT_ROUNDING: f64 = 1e-6;
+/// An ellipse is whole if it misses a turn by less than this share, since 2π is often written with few digits.
+const WHOLE_TURN: f64 = 1e-5;
 
 /// A closed curve ends where it starts.
 pub type Polyline = Vec<[f64; 2]>;
@@ -21,13 +26,22 @@ const SPLINE_FRAME: u32 = 16;
 /// `None` for an entity that is no curve. `vertices` are the records that belong to it.
 pub fn polyline(entity: &Record<'_>, vertices: &[Record<'_>]) -> Result<Option<Polyline>> {
     let mut points = match &*entity.kind {
-        "LINE" => return Ok(Some(vec![entity.point(10)?, entity.point(11)?])),
+        "LINE" => {
+            return Ok(Some(vec![entity.point(codes::FIRST_POINT)?, entity.point(codes::SECOND_POINT)?]));
+        }
         "SPLINE" => return splines::polyline(entity).map(Some),
         "ELLIPSE" => return ellipse(entity).map(Some),
         "CIRCLE" | "ARC" => {
-            let radius = entity.number_or(40, 0.0)?;
-            let angles = [entity.number_or(50, 0.0)?, entity.number_or(51, 360.0)?].map(f64::to_radians);
-            arc(entity.point(10)?, [[radius, 0.0], [0.0, radius]], angles[0], counter_clockwise(angles))
+            let radius = entity.number_or(codes::RADIUS, 0.0)?;
+            let angles =
+                [entity.number_or(codes::START_ANGLE, 0.0)?, entity.number_or(codes::END_ANGLE, 360.0)?]
+                    .map(f64::to_radians);
+            arc(
+                entity.point(codes::FIRST_POINT)?,
+                [[radius, 0.0], [0.0, radius]],
+                angles[0],
+                counter_clockwise(angles),
+            )
         }
         "LWPOLYLINE" => with_bulges(light_vertices(entity)?, entity.has_flag(CLOSED)),
         "POLYLINE" if entity.has_flag(MESH) => {
@@ -36,7 +50,8 @@ pub fn polyline(entity: &Record<'_>, vertices: &[Record<'_>]) -> Result<Option<P
         "POLYLINE" => {
             let on_the_curve =
                 vertices.iter().filter(|vertex| vertex.kind == "VERTEX" && !vertex.has_flag(SPLINE_FRAME));
-            let vertices = on_the_curve.map(|vertex| Ok((vertex.point(10)?, vertex.number_or(42, 0.0)?)));
+            let vertices = on_the_curve
+                .map(|vertex| Ok((vertex.point(codes::FIRST_POINT)?, vertex.number_or(codes::BULGE, 0.0)?)));
             with_bulges(vertices.collect::<Result<_>>()?, entity.has_flag(CLOSED))
         }
         _ => return Ok(None),
@@ -51,8 +66,8 @@ pub fn polyline(entity: &Record<'_>, vertices: &[Record<'_>]) -> Result<Option<P
 pub fn is_seen_from_below(entity: &Record<'_>) -> Result<bool> {
     /// The tangent of an angle that is only rounding.
     const TILT: f64 = 1e-4;
-    let [x, y] = entity.point(210)?;
-    let z = entity.number_or(230, 1.0)?;
+    let [x, y] = entity.point(codes::NORMAL)?;
+    let z = entity.number_or(codes::NORMAL_Z, 1.0)?;
     if x.hypot(y) > TILT * z.abs() {
         return Err(entity.fault("does not lie in the xy-plane; export the face as a flat drawing"));
     }
@@ -61,6 +76,7 @@ pub fn is_seen_from_below(entity: &Record<'_>) -> Result<bool> {
 
 /// The angle from the first to the second, which is a whole turn if they agree.
 fn counter_clockwise([start, end]: [f64; 2]) -> f64 {
+    /// In radians.
     const SAME_ANGLE: f64 = 1e-9;
     Some((end - start).rem_euclid(TAU))
         .filter(|sweep| *sweep > SAME_ANGLE)
@@ -70,7 +86,7 @@ fn counter_clockwise([start, end]: [f64; 2]) -> f64 {
 /// centre + cos t × the first axis + sin t × the second.
 fn arc(centre: [f64; 2], [first, second]: [[f64; 2]; 2], start: f64, sweep: f64) -> Polyline {
     // An even number of chords has a corner in the middle, by which the arc is told from others with its ends.
-    let chords = 2.0 * (sweep.abs().min(TAU) / TAU * CHORDS_IN_A_TURN / 2.0 - 1e-6).ceil().max(1.0);
+    let chords = 2.0 * (sweep.abs().min(TAU) / TAU * CHORDS_IN_A_TURN / 2.0 - COUNT_ROUNDING).ceil().max(1.0);
     let at = |k: usize| {
         let (sine, cosine) = (start + sweep * k as f64 / chords).sin_cos();
         [0, 1].map(|d| centre[d] + cosine * first[d] + sine * second[d])
@@ -79,23 +95,32 @@ fn arc(centre: [f64; 2], [first, second]: [[f64; 2]; 2], start: f64, sweep: f64)
 }
 
 fn ellipse(entity: &Record<'_>) -> Result<Polyline> {
-    let major = entity.point(11)?;
-    let ratio = entity.number_or(40, 1.0)? * if is_seen_from_below(entity)? { -1.0 } else { 1.0 };
-    let angles = [entity.number_or(41, 0.0)?, entity.number_or(42, TAU)?];
-    // A whole turn is often written with few digits.
-    let sweep =
-        if ((angles[1] - angles[0]) / TAU - 1.0).abs() < 1e-5 { TAU } else { counter_clockwise(angles) };
-    Ok(arc(entity.point(10)?, [major, [-ratio * major[1], ratio * major[0]]], angles[0], sweep))
+    let major = entity.point(codes::SECOND_POINT)?;
+    let ratio =
+        entity.number_or(codes::AXIS_RATIO, 1.0)? * if is_seen_from_below(entity)? { -1.0 } else { 1.0 };
+    let angles =
+        [entity.number_or(codes::START_PARAMETER, 0.0)?, entity.number_or(codes::END_PARAMETER, TAU)?];
+    let sweep = if ((angles[1] - angles[0]) / TAU - 1.0).abs() < WHOLE_TURN {
+        TAU
+    } else {
+        counter_clockwise(angles)
+    };
+    Ok(arc(
+        entity.point(codes::FIRST_POINT)?,
+        [major, [-ratio * major[1], ratio * major[0]]],
+        angles[0],
+        sweep,
+    ))
 }
 
 /// Each vertex with its bulge.
 fn light_vertices(entity: &Record<'_>) -> Result<Vec<([f64; 2], f64)>> {
     let mut vertices: Vec<([f64; 2], f64)> = Vec::new();
     for (code, value) in &entity.values {
-        match (code, vertices.last_mut()) {
-            (10, _) => vertices.push(([entity.parsed(value)?, 0.0], 0.0)),
-            (20, Some(([_, y], _))) => *y = entity.parsed(value)?,
-            (42, Some((_, bulge))) => *bulge = entity.parsed(value)?,
+        match (*code, vertices.last_mut()) {
+            (codes::FIRST_POINT, _) => vertices.push(([entity.parsed(value)?, 0.0], 0.0)),
+            (codes::FIRST_POINT_Y, Some(([_, y], _))) => *y = entity.parsed(value)?,
+            (codes::BULGE, Some((_, bulge))) => *bulge = entity.parsed(value)?,
             _ => {}
         }
     }

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use super::codes;
 use super::curves::{Polyline, is_seen_from_below, polyline};
 use super::records::{Record, cut_short};
 use crate::formats::cad::content::{MOST_PLACED, Unit, too_many_copies};
@@ -27,6 +28,8 @@ const UNITS: [(&str, &str); 12] = [
 /// Flags of a layer, and of a block.
 const FROZEN: u32 = 1;
 const EXTERNAL: u32 = 4;
+/// Larger coordinates would overflow when they are multiplied.
+const LARGEST: f64 = 1e30;
 
 /// The images of the two axes, and of the origin.
 type Transform = [[f64; 2]; 3];
@@ -67,12 +70,14 @@ impl Drawing {
         let mut tables = Tables::default();
         let mut entities = None;
         for section in records.split_inclusive(|record| record.kind == "ENDSEC") {
-            match &*section[0].name(2) {
+            match &*section[0].name(codes::NAME) {
                 "HEADER" => drawing.unit = unit(&section[0]),
                 "TABLES" => section.iter().for_each(|record| tables.add(record)),
                 "BLOCKS" => {
                     let blocks = section[1..].split(|record| record.kind == "ENDBLK");
-                    tables.blocks.extend(blocks.filter_map(|block| Some((block.first()?.name(2), block))));
+                    tables
+                        .blocks
+                        .extend(blocks.filter_map(|block| Some((block.first()?.name(codes::NAME), block))));
                 }
                 "ENTITIES" => {
                     entities = Some(section)
@@ -105,11 +110,14 @@ impl Drawing {
         for group in records.chunk_by(belongs_to_the_last) {
             let entity = &group[0];
             // In a block, the layer 0 stands for that of the insertion.
-            let layer = Some(entity.name(8))
+            let layer = Some(entity.name(codes::LAYER))
                 .filter(|layer| !matches!(&**layer, "" | "0"))
                 .unwrap_or_else(|| insertion.layer.clone());
-            let is_on_paper = insertion.depth == 0 && entity.text(67) == Some("1");
-            if is_on_paper || entity.text(60) == Some("1") || matches!(&*entity.kind, "ENDSEC" | "EOF") {
+            let is_on_paper = insertion.depth == 0 && entity.text(codes::PAPER_SPACE) == Some("1");
+            if is_on_paper
+                || entity.text(codes::INVISIBLE) == Some("1")
+                || matches!(&*entity.kind, "ENDSEC" | "EOF")
+            {
                 continue;
             }
             if let Some(reason) = tables.reason_to_skip(entity, &layer) {
@@ -125,7 +133,7 @@ impl Drawing {
                 self.placed += points.len();
                 let points: Polyline =
                     points.into_iter().map(|point| applied(insertion.transform, point)).collect();
-                if !points.as_flattened().iter().all(|x| x.abs() < 1e30) {
+                if !points.as_flattened().iter().all(|x| x.abs() < LARGEST) {
                     return Err(entity.fault("has coordinates that are too large to compute with"));
                 }
                 self.curves.push(Curve { points, layer });
@@ -145,18 +153,19 @@ impl Drawing {
         limits: &ReadLimits,
     ) -> Result<()> {
         limits.check_nesting(outer.depth)?;
-        let name = entity.name(2);
+        let name = entity.name(codes::NAME);
         let block = tables.blocks.get(&name).filter(|block| !block[0].has_flag(EXTERNAL));
         let block = block.ok_or_else(|| {
             entity.fault(&format!("places the block {}, which the file does not hold", quoted(&name)))
         })?;
-        let base = block[0].point(10)?;
-        let origin = entity.point(10)?;
-        let scales = [entity.number_or(41, 1.0)?, entity.number_or(42, 1.0)?];
-        let pitches = [entity.number_or(44, 0.0)?, entity.number_or(45, 0.0)?];
-        let [columns, rows] =
-            [entity.number_or(70, 1.0)?, entity.number_or(71, 1.0)?].map(|count| (count as usize).max(1));
-        let (sine, cosine) = entity.number_or(50, 0.0)?.to_radians().sin_cos();
+        let base = block[0].point(codes::FIRST_POINT)?;
+        let origin = entity.point(codes::FIRST_POINT)?;
+        let scales = [entity.number_or(codes::X_SCALE, 1.0)?, entity.number_or(codes::Y_SCALE, 1.0)?];
+        let pitches =
+            [entity.number_or(codes::COLUMN_SPACING, 0.0)?, entity.number_or(codes::ROW_SPACING, 0.0)?];
+        let [columns, rows] = [entity.number_or(codes::COLUMNS, 1.0)?, entity.number_or(codes::ROWS, 1.0)?]
+            .map(|count| (count as usize).max(1));
+        let (sine, cosine) = entity.number_or(codes::ROTATION, 0.0)?.to_radians().sin_cos();
         let mirror = if is_seen_from_below(entity)? { -1.0 } else { 1.0 };
         for copy in (0..rows).flat_map(|row| (0..columns).map(move |column| [column, row])) {
             let image = |point: [f64; 2]| {
@@ -192,10 +201,10 @@ fn unit(header: &Record<'_>) -> Option<Unit> {
 impl<'a> Tables<'a> {
     fn add(&mut self, record: &'a Record<'a>) {
         match &*record.kind {
-            "LAYER" => drop(self.layers.insert(record.name(2), record)),
+            "LAYER" => drop(self.layers.insert(record.name(codes::NAME), record)),
             "LTYPE" => drop(self.is_dashed.insert(
-                record.name(2),
-                record.values.iter().any(|(code, dash)| *code == 49 && dash.starts_with('-')),
+                record.name(codes::NAME),
+                record.values.iter().any(|(code, dash)| *code == codes::DASH_LENGTH && dash.starts_with('-')),
             )),
             _ => {}
         }
@@ -205,9 +214,10 @@ impl<'a> Tables<'a> {
     fn reason_to_skip(&self, entity: &Record<'_>, layer_name: &str) -> Option<&'static str> {
         let layer = self.layers.get(layer_name);
         // A layer that is switched off has a negative colour.
-        let is_off = layer.is_some_and(|layer| layer.has_flag(FROZEN) || layer.name(62).starts_with('-'));
-        let own_type = Some(entity.name(6)).filter(|name| !matches!(&**name, "" | "BYLAYER"));
-        let line_type = own_type.or_else(|| Some(layer?.name(6))).unwrap_or_default();
+        let is_off =
+            layer.is_some_and(|layer| layer.has_flag(FROZEN) || layer.name(codes::COLOUR).starts_with('-'));
+        let own_type = Some(entity.name(codes::LINE_TYPE)).filter(|name| !matches!(&**name, "" | "BYLAYER"));
+        let line_type = own_type.or_else(|| Some(layer?.name(codes::LINE_TYPE))).unwrap_or_default();
         let is_dashed = entity.kind != "INSERT" && self.is_dashed.get(&line_type) == Some(&true);
         [(is_off || layer_name == "DEFPOINTS", "on hidden layers"), (is_dashed, "dashed")]
             .into_iter()

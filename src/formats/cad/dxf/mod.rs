@@ -1,5 +1,6 @@
 //! DXF, as text or binary: the closed curves of a flat part.
 
+mod codes;
 mod curves;
 mod drawing;
 mod loops;
@@ -29,6 +30,12 @@ const SHEETS: [[f64; 2]; 10] = [
     [558.8, 863.6],
     [863.6, 1117.6],
 ];
+/// A message quotes this many characters of an entity's kind.
+const LONGEST_KIND: usize = 40;
+/// A sheet may be drawn in inches too.
+const MILLIMETRES_PER_INCH: f64 = 25.4;
+/// A loop that fills more than this share of the box around the drawing is that rectangle.
+const RECTANGULAR: f64 = 0.999;
 
 pub fn is_binary(bytes: &[u8]) -> bool {
     bytes.starts_with(records::BINARY_SIGNATURE)
@@ -55,7 +62,7 @@ fn read(records: &[Record<'_>], limits: &ReadLimits) -> Result<CadFile> {
         drawing
             .skipped
             .iter()
-            .map(|(kind, count)| format!("{count} {}", kind.chars().take(40).collect::<String>())),
+            .map(|(kind, count)| format!("{count} {}", kind.chars().take(LONGEST_KIND).collect::<String>())),
     );
     if drawing.curves.is_empty() {
         let others = if skipped.is_empty() { skipped } else { format!(", only {skipped}") };
@@ -96,11 +103,12 @@ fn sheet_frame(loops: &[Vec<Point>]) -> Option<[Point; 2]> {
     let has_size = |[short, long]: [f64; 2], scale: f64| {
         (scale * width.min(height) - short).hypot(scale * width.max(height) - long) < ROUNDING
     };
-    let is_sheet = SHEETS.into_iter().any(|sheet| has_size(sheet, 1.0) || has_size(sheet, 25.4));
+    let is_sheet =
+        SHEETS.into_iter().any(|sheet| has_size(sheet, 1.0) || has_size(sheet, MILLIMETRES_PER_INCH));
     let has_holes = |(k, (_, view)): (usize, &(f64, &Vec<Point>))| {
         inner[k + 1..].iter().any(|(_, hole)| polygon::encloses(view, hole[0]))
     };
-    let is_frame = *largest > 0.999 * width * height
+    let is_frame = *largest > RECTANGULAR * width * height
         && !inner.is_empty()
         && (is_sheet || inner.iter().enumerate().take(MOST_VIEWS).any(has_holes));
     is_frame.then_some([low, high])

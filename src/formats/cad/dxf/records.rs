@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::codes;
 use crate::formats::element::{ByteOrder, Element, Kind};
 use crate::formats::error::{FormatError, Result, invalid};
 use crate::formats::text::{Encoding, number, numbered_lines, quoted};
@@ -41,16 +42,18 @@ impl Record<'_> {
 
     /// The x with this code, and its y.
     pub fn point(&self, code: i32) -> Result<[f64; 2]> {
-        Ok([self.number_or(code, 0.0)?, self.number_or(code + 10, 0.0)?])
+        Ok([self.number_or(code, 0.0)?, self.number_or(code + codes::X_TO_Y, 0.0)?])
     }
 
     pub fn points(&self, code: i32) -> Result<Vec<[f64; 2]>> {
-        Ok(self.numbers(code)?.into_iter().zip(self.numbers(code + 10)?).map(Into::into).collect())
+        Ok(self.numbers(code)?.into_iter().zip(self.numbers(code + codes::X_TO_Y)?).map(Into::into).collect())
     }
 
     /// Whether any of these bits is set in the record's flags.
     pub fn has_flag(&self, bits: u32) -> bool {
-        self.text(70).and_then(|flags| flags.parse::<u32>().ok()).is_some_and(|flags| flags & bits != 0)
+        self.text(codes::FLAGS)
+            .and_then(|flags| flags.parse::<u32>().ok())
+            .is_some_and(|flags| flags & bits != 0)
     }
 
     pub fn fault(&self, cause: &str) -> FormatError {

@@ -2,6 +2,7 @@
 
 use faer::Mat;
 
+use super::codes;
 use super::records::Record;
 use crate::domain::{Basis, HIGHEST_DEGREE};
 use crate::formats::error::Result;
@@ -14,6 +15,7 @@ const FEWEST_HALVINGS: usize = 2;
 const MOST_HALVINGS: usize = 8;
 /// The spline through fit points takes a dense solve.
 const MOST_FIT_POINTS: usize = 2_000;
+/// A flag of a spline.
 const CLOSED: u32 = 1;
 
 struct Curve {
@@ -23,7 +25,7 @@ struct Curve {
 }
 
 pub fn polyline(entity: &Record<'_>) -> Result<Vec<[f64; 2]>> {
-    let points = entity.points(10)?;
+    let points = entity.points(codes::FIRST_POINT)?;
     let curve =
         if points.is_empty() { through_fit_points(entity)? } else { of_control_points(entity, points)? };
     let [low, high] = crate::linalg::point::bounds(curve.points.iter().map(|&[x, y]| [x, y, 0.0]));
@@ -41,8 +43,8 @@ pub fn polyline(entity: &Record<'_>) -> Result<Vec<[f64; 2]>> {
 }
 
 fn of_control_points(entity: &Record<'_>, points: Vec<[f64; 2]>) -> Result<Curve> {
-    let degree = entity.number_or(71, 3.0)? as usize;
-    let knots = entity.numbers(40)?;
+    let degree = entity.number_or(codes::DEGREE, 3.0)? as usize;
+    let knots = entity.numbers(codes::KNOT)?;
     if !(1..=HIGHEST_DEGREE).contains(&degree) || knots.len() != points.len() + degree + 1 {
         return Err(entity.fault(&format!(
             "has degree {degree}, {} control points and {} knots, which do not fit together",
@@ -50,7 +52,7 @@ fn of_control_points(entity: &Record<'_>, points: Vec<[f64; 2]>) -> Result<Curve
             knots.len()
         )));
     }
-    let weights = Some(entity.numbers(41)?)
+    let weights = Some(entity.numbers(codes::WEIGHT)?)
         .filter(|weights| !weights.is_empty())
         .unwrap_or_else(|| vec![1.0; points.len()]);
     if weights.len() != points.len() || weights.iter().any(|weight| *weight <= 0.0) {
@@ -63,7 +65,7 @@ fn of_control_points(entity: &Record<'_>, points: Vec<[f64; 2]>) -> Result<Curve
 
 /// The cubic with the chords' lengths as its parameter. An end has the stated tangent, or else no curvature.
 fn through_fit_points(entity: &Record<'_>) -> Result<Curve> {
-    let mut fit = entity.points(11)?;
+    let mut fit = entity.points(codes::SECOND_POINT)?;
     fit.extend(fit.first().copied().filter(|_| entity.has_flag(CLOSED)));
     fit.dedup();
     if !(2..=MOST_FIT_POINTS).contains(&fit.len()) {
@@ -99,8 +101,11 @@ fn through_fit_points(entity: &Record<'_>) -> Result<Curve> {
             curvature(span).into_iter().for_each(|(factor, at)| add(fit.len() + 1, sign * factor, at, true));
         }
     }
-    for (end, (span, code)) in
-        spans.into_iter().zip([12, 13]).enumerate().filter(|_| !entity.has_flag(CLOSED))
+    for (end, (span, code)) in spans
+        .into_iter()
+        .zip([codes::START_TANGENT, codes::END_TANGENT])
+        .enumerate()
+        .filter(|_| !entity.has_flag(CLOSED))
     {
         let [x, y] = entity.point(code)?;
         if x.hypot(y) > 0.0 {

@@ -62,14 +62,14 @@ fn read_members(
     read: &ReadMember,
     files: &mut HashMap<usize, ObservationFile>,
 ) -> Result<()> {
-    let held_before = budget.readings_held;
+    let stored_before = budget.readings_stored;
     let outcome = archive.visit(chosen, budget, &mut |index, name, source, budget| {
         let file = read(source, budget).map_err(|error| error.at(quoted(name)))?;
-        budget.readings_held += file.content.reading_count();
+        budget.readings_stored += file.content.reading_count();
         files.insert(index, file);
         Ok(())
     });
-    budget.readings_held = held_before;
+    budget.readings_stored = stored_before;
     outcome
 }
 

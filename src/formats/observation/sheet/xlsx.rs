@@ -28,7 +28,7 @@ pub fn read(bytes: &[u8], options: &ReadOptions, budget: &mut Budget) -> Result<
         .filter(|sheet| sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible)
         .map(|sheet| sheet.name.clone())
         .collect();
-    let held_before = budget.readings_held;
+    let stored_before = budget.readings_stored;
     let mut found = Vec::new();
     for name in names {
         let sheet = read_sheet(&mut workbook, &name, budget)?;
@@ -36,12 +36,12 @@ pub fn read(bytes: &[u8], options: &ReadOptions, budget: &mut Budget) -> Result<
         if numbers > 0 {
             let file = layout::interpret(FORMAT, sheet, options);
             let file = file.map_err(|error| error.at(format!("sheet {}", quoted(&name))));
-            budget.readings_held += file.as_ref().map_or(0, |file| file.content.reading_count());
+            budget.readings_stored += file.as_ref().map_or(0, |file| file.content.reading_count());
             budget.check_readings(0)?;
             found.push(Found { name, numbers, file });
         }
     }
-    budget.readings_held = held_before;
+    budget.readings_stored = stored_before;
     combine(found)
 }
 

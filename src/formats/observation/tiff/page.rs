@@ -19,6 +19,12 @@ const GDAL_NO_DATA: u16 = 42113;
 /// A tile may overhang a small image, but no writer makes one wider than this.
 const WIDEST_OVERHANGING_TILE: usize = 1 << 16;
 
+/// Where a strip or a tile lies in the file, in bytes.
+struct Chunk {
+    start: u64,
+    length: u64,
+}
+
 pub struct Page {
     pub shape: [usize; 2],
     /// The frames on this page. Python's tifffile stores a stack of three or four as colour planes.
@@ -29,8 +35,8 @@ pub struct Page {
     predictor: Predictor,
     /// Rows and columns of a strip or a tile.
     chunk_shape: [usize; 2],
-    /// Where each chunk starts and how long it is, plane after plane.
-    chunks: Vec<(u64, u64)>,
+    /// Plane after plane.
+    chunks: Vec<Chunk>,
     no_data: Option<f64>,
     /// For each plane.
     scales: Vec<Line>,
@@ -53,7 +59,8 @@ impl Page {
             return Err(damaged("TIFF"));
         }
         let element = element(tags, planes)?;
-        let chunks: Vec<(u64, u64)> = tags.numbers(offsets).into_iter().zip(tags.numbers(lengths)).collect();
+        let places = tags.numbers(offsets).into_iter().zip(tags.numbers(lengths));
+        let chunks: Vec<Chunk> = places.map(|(start, length)| Chunk { start, length }).collect();
         if chunks.len()
             != claimed_product(&[planes, rows.div_ceil(chunk_shape[0]), columns.div_ceil(chunk_shape[1])])
         {
@@ -104,7 +111,8 @@ impl Page {
             self.element.map_or(chunk_columns.div_ceil(8), |element| chunk_columns * element.size());
         let mut frame = vec![f64::NAN; rows * columns];
         let mut row_values = Vec::new();
-        for (at, &(start, length)) in self.chunks[plane * per_plane..][..per_plane].iter().enumerate() {
+        for (at, &Chunk { start, length }) in self.chunks[plane * per_plane..][..per_plane].iter().enumerate()
+        {
             // GDAL leaves out a tile that has no data.
             if length == 0 && start == 0 {
                 continue;
