@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 use std::str::FromStr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::{Request, State};
@@ -13,9 +14,11 @@ use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use tower_http::cors::CorsLayer;
 
-use super::Shared;
-use super::observe::REQUEST_ID;
+use super::extract::REQUEST_ID;
 use crate::store::{Code, Problem};
+
+/// How long a browser may keep the answer to a preflight request.
+const PREFLIGHT_LIFETIME: Duration = Duration::from_secs(600);
 
 /// Only the secret's digest is kept: it cannot be logged, and comparing it shows no length.
 pub struct Token([u8; 32]);
@@ -41,9 +44,14 @@ pub struct Access {
     pub hosts: Option<Vec<String>>,
 }
 
-pub async fn guard(State(app): Shared, request: Request, next: Next) -> Result<Response, Problem> {
+/// Refuses a request to the API that `access` does not admit.
+pub async fn guard(
+    State(access): State<Arc<Access>>,
+    request: Request,
+    next: Next,
+) -> Result<Response, Problem> {
     if request.uri().path().starts_with("/v1") {
-        let (access, headers) = (&app.settings.access, request.headers());
+        let headers = request.headers();
         access.check_host(headers)?;
         if !request.method().is_safe() {
             access.check_origin(headers)?;
@@ -69,7 +77,7 @@ impl Access {
                     header::CONTENT_DISPOSITION,
                     REQUEST_ID,
                 ])
-                .max_age(Duration::from_secs(600))
+                .max_age(PREFLIGHT_LIFETIME)
         })
     }
 

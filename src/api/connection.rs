@@ -22,6 +22,8 @@ use super::App;
 const LINGER: Duration = Duration::from_secs(5);
 /// Bounds a request's headers, and with them the memory that an open connection can hold.
 const BUFFER_BYTES: usize = 128 << 10;
+/// The wait after a connection could not be accepted.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 /// Answers requests until the shutdown, and then finishes those under way.
 pub async fn serve(listener: TcpListener, app: App) {
@@ -43,7 +45,7 @@ pub async fn serve(listener: TcpListener, app: App) {
                 Err(error) => {
                     // Most likely the file descriptors ran out, and trying again at once would spin.
                     tracing::warn!(%error, "a connection could not be accepted");
-                    sleep(Duration::from_millis(100)).await;
+                    sleep(ACCEPT_PAUSE).await;
                 }
             }
         }

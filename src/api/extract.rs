@@ -1,13 +1,17 @@
 //! Extractors whose refusals are problem documents, which axum's own are not.
 
 use axum::extract::{self, FromRequestParts};
-use axum::http::HeaderMap;
 use axum::http::request::Parts;
+use axum::http::{HeaderMap, HeaderName};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use utoipa::IntoParams;
 
 use crate::store::{Code, JobId, Problem};
+
+pub const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
+/// Every number with so many digits fits in an `i64`.
+const MOST_DIGITS: usize = 18;
 
 /// A path that does not parse names nothing, so it gets 404.
 pub struct Path<T>(pub T);
@@ -57,5 +61,6 @@ pub fn optional_header<T>(
 
 /// Digits only, and small enough for SQLite.
 pub fn whole_number(text: &str) -> Option<i64> {
-    (text.len() <= 18 && text.bytes().all(|byte| byte.is_ascii_digit())).then(|| text.parse().ok())?
+    (text.len() <= MOST_DIGITS && text.bytes().all(|byte| byte.is_ascii_digit()))
+        .then(|| text.parse().ok())?
 }

@@ -109,7 +109,8 @@ async fn inspect(app: &App, request: Request, description: Description) -> Resul
     const ANSWER: &str = "answer.json";
     let folder = upload::receive_file(app, request, UPLOAD).await?;
     let described = async {
-        let (file, output) = (folder.path().join(UPLOAD), folder.path().join(ANSWER));
+        let file = folder.path().join(UPLOAD);
+        let output = folder.path().join(ANSWER);
         app.parsers.describe(description, file, output).await.map_err(problem::for_the_client)?;
         Ok(download::stream_written(folder.path(), ANSWER).await?)
     };

@@ -10,6 +10,7 @@ use super::extract::{JobPath, Path, Query, whole_number};
 use super::{Shared, to_completion};
 use crate::store::{self, Code, Job, Problem};
 
+/// The jobs in one page of the list, by default and at most.
 const USUAL_PAGE: u16 = 50;
 const LONGEST_PAGE: u16 = 1000;
 

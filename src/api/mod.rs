@@ -1,8 +1,10 @@
 //! The HTTP interface.
 
 mod access;
+mod app;
 mod body;
 mod connection;
+mod counters;
 mod download;
 mod events;
 mod extract;
@@ -22,93 +24,24 @@ mod upload;
 mod views;
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::Router;
 use axum::extract::DefaultBodyLimit;
 use axum::http::{HeaderName, HeaderValue, header};
 use axum::middleware::{from_fn, from_fn_with_state};
-use tokio::sync::{Mutex, Semaphore};
-use tokio_util::sync::CancellationToken;
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::set_header::SetResponseHeaderLayer;
-use tracing::Instrument;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 pub use access::{Access, Token};
+pub use app::{App, Settings};
+use app::{Shared, to_completion};
 pub use body::SLOWEST_BYTES_PER_SECOND;
 pub use connection::serve;
 
-use crate::cluster::Dispatcher;
-use crate::pipeline::Limits;
-use crate::store::{Problem, Store};
-use crate::worker::{self, Allowance, Parsers, Pool};
-
 /// Holds for every answer that sets no policy of its own.
 const CONTENT_SECURITY_POLICY: &str = "default-src 'self'; img-src 'self' data: blob:; base-uri 'none'; form-action 'self'; frame-ancestors 'none'";
-
-/// Parsing processes, one for each core within these bounds. Two leave one for uploads while a view is
-/// drawn, and each may take as much memory as a job.
-const FEWEST_PARSERS: usize = 2;
-const MOST_PARSERS: usize = 8;
-
-pub struct Settings {
-    pub access: Access,
-    pub limits: Limits,
-    pub max_upload_bytes: u64,
-    pub max_parse_time: Duration,
-    pub max_streams: usize,
-    pub max_connections: usize,
-    pub client_timeout: Duration,
-}
-
-/// What every handler shares.
-pub struct App {
-    store: Arc<Store>,
-    pool: Arc<Pool>,
-    dispatcher: Option<Arc<Dispatcher>>,
-    settings: Settings,
-    shutdown: CancellationToken,
-    metrics: metrics::Metrics,
-    streams: Arc<Semaphore>,
-    parsers: Parsers,
-    /// Views are made one at a time, so that they never take all the `parsers`.
-    renderer: Arc<Mutex<()>>,
-}
-
-type Shared = axum::extract::State<Arc<App>>;
-
-impl App {
-    pub fn new(
-        store: Arc<Store>,
-        pool: Arc<Pool>,
-        dispatcher: Option<Arc<Dispatcher>>,
-        settings: Settings,
-        shutdown: CancellationToken,
-    ) -> prometheus::Result<Self> {
-        let parser_count = worker::cores().clamp(FEWEST_PARSERS, MOST_PARSERS);
-        let allowance = Allowance { limits: settings.limits.clone(), time: settings.max_parse_time };
-        Ok(Self {
-            metrics: metrics::Metrics::new()?,
-            streams: Arc::new(Semaphore::new(settings.max_streams)),
-            parsers: Parsers::new(parser_count, allowance, "--max-parse-time"),
-            renderer: Arc::default(),
-            store,
-            pool,
-            dispatcher,
-            settings,
-            shutdown,
-        })
-    }
-}
-
-/// Finishes a write even if the client hangs up, which would drop the handler halfway.
-async fn to_completion<T: Send + 'static>(
-    write: impl Future<Output = crate::store::Result<T>> + Send + 'static,
-) -> Result<T, Problem> {
-    Ok(tokio::spawn(write.in_current_span()).await.map_err(Problem::internal)??)
-}
 
 fn router(app: &Arc<App>) -> Router {
     let (routes, document) = OpenApiRouter::with_openapi(openapi::base())
@@ -146,7 +79,7 @@ fn router(app: &Arc<App>) -> Router {
         .layer(DefaultBodyLimit::disable())
         .layer(from_fn(body::advise_coding))
         .layer(CatchPanicLayer::custom(problem::panicked))
-        .layer(from_fn_with_state(app.clone(), access::guard));
+        .layer(from_fn_with_state(app.settings.access.clone(), access::guard));
     (app.settings.access.cors().into_iter().fold(guarded, Router::layer))
         .layer(default_header(header::CONTENT_SECURITY_POLICY, CONTENT_SECURITY_POLICY))
         .layer(default_header(header::X_CONTENT_TYPE_OPTIONS, "nosniff"))

@@ -3,15 +3,14 @@
 use std::time::Instant;
 
 use axum::extract::{MatchedPath, Request, State};
-use axum::http::{HeaderName, HeaderValue};
+use axum::http::HeaderValue;
 use axum::middleware::Next;
 use axum::response::Response;
 use tracing::{Instrument, field};
 
 use super::Shared;
+use super::extract::REQUEST_ID;
 use crate::store::{self, Code, JobId};
-
-pub const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
 pub async fn observe(State(app): Shared, request: Request, next: Next) -> Response {
     let start = Instant::now();
@@ -27,7 +26,8 @@ pub async fn observe(State(app): Shared, request: Request, next: Next) -> Respon
 
     let mut response = next.run(request).instrument(span.clone()).await;
 
-    let (status, seconds) = (response.status(), start.elapsed().as_secs_f64());
+    let status = response.status();
+    let seconds = start.elapsed().as_secs_f64();
     app.metrics.count_request(&method, route, status, seconds);
     let code = response.extensions().get::<Code>().map(store::wire_name);
     // Probes come every few seconds for ever.

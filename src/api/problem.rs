@@ -9,6 +9,8 @@ use axum::response::{IntoResponse, Response};
 use crate::store::{Code, Problem};
 
 pub const MEDIA_TYPE: &str = "application/problem+json";
+/// How long a client is asked to wait while the server is full or not ready.
+const RETRY_SECONDS: &str = "5";
 
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
@@ -16,7 +18,7 @@ impl IntoResponse for Problem {
         let advice = match status {
             StatusCode::UNAUTHORIZED => Some((header::WWW_AUTHENTICATE, "Bearer")),
             StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => {
-                Some((header::RETRY_AFTER, "5"))
+                Some((header::RETRY_AFTER, RETRY_SECONDS))
             }
             _ => None,
         };

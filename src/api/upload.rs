@@ -20,6 +20,8 @@ use crate::store::{Code, PARTS, Problem, Staged};
 const OBSERVATION: &str = "observation";
 /// Each part is a file for a moment, so their number is bounded. An archive may hold more frames.
 const MOST_OBSERVATIONS: usize = 10_000;
+/// A refusal quotes this many characters of an unknown part's name.
+const LONGEST_QUOTED_NAME: usize = 100;
 
 /// Gives a folder with one file for each part of a submission.
 pub async fn receive_submission(app: &App, request: Request) -> Result<Staged, Problem> {
@@ -67,7 +69,7 @@ async fn save_parts(mut form: Multipart, folder: &Path, meter: &Meter) -> Result
     while let Some(field) = form.next_field().await.map_err(malformed)? {
         // The file is named from this list. The client's own file name is never used.
         let Some(part) = PARTS.into_iter().find(|&part| field.name() == Some(part)) else {
-            let name: String = field.name().unwrap_or_default().chars().take(100).collect();
+            let name: String = field.name().unwrap_or_default().chars().take(LONGEST_QUOTED_NAME).collect();
             let detail = format!("there is no part {name:?}; the parts are {}", PARTS.join(", "));
             return Err(Refusal::spec("", detail).into());
         };

@@ -35,7 +35,8 @@ pub async fn send(app: &Arc<App>, id: JobId, view: View) -> Result<Response, Pro
 }
 
 async fn make(app: &App, id: JobId, view: View) -> Result<Response, Problem> {
-    let (inputs, result) = (app.store.inputs_folder(id), app.store.result_folder(id));
+    let inputs = app.store.inputs_folder(id);
+    let result = app.store.result_folder(id);
     let folder = app.store.stage().await?;
     let drawn = app.parsers.draw(view, inputs, result, folder.path().join(view.file_name())).await;
     // A job that was deleted meanwhile is simply not found.

@@ -10,7 +10,8 @@ use tokio_util::sync::CancellationToken;
 use super::Exit;
 use super::job_files::{JobFiles, cannot_write, read_observation, write_result};
 use super::progress::Display;
-use super::summary::{self, printable};
+use super::summary;
+use super::terminal::printable;
 use crate::pipeline::{Inputs, JobResult};
 
 const SOURCES: &str = "sources.csv";
@@ -26,7 +27,8 @@ pub async fn solve_each(
     let folders: Vec<PathBuf> =
         folder_names(&files.each).into_iter().map(|name| files.out.join(name)).collect();
     let one = async |position: usize| {
-        let (file, folder) = (&files.each[position], &folders[position]);
+        let file = &files.each[position];
+        let folder = &folders[position];
         let observation = read_observation(std::slice::from_ref(file))?;
         let inputs = Inputs { spec: files.spec_named_after(file)?, observation, ..shared.clone() };
         fs::create_dir_all(folder).map_err(|error| cannot_write(folder, error))?;

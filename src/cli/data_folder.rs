@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use super::Exit;
-use super::summary::{print, printable};
+use super::summary::print;
+use super::terminal::printable;
 use crate::store::{self, Backup, Rebuilt};
 
 #[derive(clap::Args)]

@@ -7,6 +7,9 @@ use super::summary::{self, print, significant};
 use crate::pipeline;
 use crate::report::{JobResult, Source};
 
+/// The significant digits of the numbers in the comparison.
+const DIGITS: usize = 4;
+
 pub async fn show(client: &Client, url: &str) -> Result<(), Exit> {
     print(&format!("retroheat is listening on {url}. Submitting the built-in example.\n"));
     let made = tokio::task::spawn_blocking(pipeline::demo).await;
@@ -33,7 +36,7 @@ fn constants(result: &JobResult, truth: &[(&str, f64)]) -> String {
             .estimates
             .get(pointer)
             .map_or("-".into(), |estimate| crate::report::measured(estimate.value, Some(estimate.std)));
-        vec![summary::constant_name(pointer), significant(value, 4), found]
+        vec![summary::constant_name(pointer), significant(value, DIGITS), found]
     };
     let header = ["constant", "true", "found"].map(Into::into).to_vec();
     summary::table(&[header].into_iter().chain(truth.iter().map(row)).collect::<Vec<_>>())
@@ -58,6 +61,7 @@ fn comparison(found: &[Source], truth: &[Source]) -> String {
 
 fn cells(source: Option<&Source>) -> [String; 2] {
     let Some(source) = source else { return ["-".into(), "-".into()] };
-    let position: Vec<_> = source.position.iter().map(|&coordinate| significant(coordinate, 4)).collect();
-    [format!("({})", position.join(", ")), significant(source.heat, 4)]
+    let position: Vec<_> =
+        source.position.iter().map(|&coordinate| significant(coordinate, DIGITS)).collect();
+    [format!("({})", position.join(", ")), significant(source.heat, DIGITS)]
 }

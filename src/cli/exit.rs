@@ -4,7 +4,7 @@ use std::error::Error;
 use std::fmt;
 use std::process::ExitCode;
 
-use super::summary::printable;
+use super::terminal::printable;
 use crate::store::{Code, Problem};
 
 pub const CODES: &str = "\

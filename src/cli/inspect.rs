@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use super::job_files::read_observation;
 use super::limits::JobLimits;
+use super::terminal::printable;
 use super::{Exit, signals, summary};
 use crate::store::Problem;
 use crate::worker::Parsers;
@@ -31,7 +32,8 @@ pub async fn inspect(Arguments { file, kind, limits }: Arguments) -> Result<(), 
     let content = read_observation(&[file])?.unwrap_or_default();
     let trouble = |error| Exit::trouble("cannot use a temporary folder", error);
     let scratch = tempfile::tempdir().map_err(trouble)?;
-    let (upload, answer) = (scratch.path().join("upload"), scratch.path().join("answer.json"));
+    let upload = scratch.path().join("upload");
+    let answer = scratch.path().join("answer.json");
     fs::write(&upload, content).map_err(trouble)?;
     let stop = signals::stop_requested()?;
     let parsers = Parsers::new(1, limits.allowance(), "--max-job-time");
@@ -58,8 +60,7 @@ pub async fn inspect(Arguments { file, kind, limits }: Arguments) -> Result<(), 
 }
 
 fn neither(as_observation: Problem, as_geometry: Problem) -> Exit {
-    let [observation, geometry] =
-        [as_observation, as_geometry].map(|problem| summary::printable(&problem.detail));
+    let [observation, geometry] = [as_observation, as_geometry].map(|problem| printable(&problem.detail));
     Exit::BadInput(format!(
         "the file cannot be read\n  as a measurement: {observation}\n  as a geometry: {geometry}"
     ))

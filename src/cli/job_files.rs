@@ -6,6 +6,7 @@ use std::{fs, io};
 use serde_json::Value;
 
 use super::settings::Setting;
+use super::terminal::printable;
 use super::{Exit, summary};
 use crate::formats::{FramePack, read_json};
 use crate::pipeline::{Inputs, JobResult};
@@ -72,9 +73,8 @@ impl JobFiles {
 
     fn changed_spec(&self) -> Result<Value, Exit> {
         let parsed = |path: &Path| {
-            read_json(&read(path)?).map_err(|fault| {
-                Exit::BadInput(summary::printable(&format!("{}: {}", path.display(), fault.detail)))
-            })
+            read_json(&read(path)?)
+                .map_err(|fault| Exit::BadInput(printable(&format!("{}: {}", path.display(), fault.detail))))
         };
         let mut spec = self.spec.as_deref().map_or(Ok(Value::Null), parsed)?;
         self.set.iter().try_for_each(|setting| setting.apply(&mut spec))?;
@@ -84,7 +84,7 @@ impl JobFiles {
     /// The spec for one file of a batch.
     pub fn spec_named_after(&self, file: &Path) -> Result<Vec<u8>, Exit> {
         let mut spec = self.changed_spec()?;
-        let name = summary::printable(&file.file_name().unwrap_or_default().to_string_lossy());
+        let name = printable(&file.file_name().unwrap_or_default().to_string_lossy());
         if let Some(fields) = spec.as_object_mut() {
             fields.entry("name").or_insert(name.chars().take(LONGEST_NAME).collect::<String>().into());
         }

@@ -19,6 +19,7 @@ mod settings;
 mod signals;
 mod submit;
 mod summary;
+mod terminal;
 mod units;
 mod worker;
 
@@ -36,6 +37,8 @@ Examples:
   retroheat serve --demo
   retroheat run spec.json --observation frame.csv --out result
   retroheat submit spec.json --observation frame.csv --out result --server http://127.0.0.1:8080";
+/// How long the exit waits for threads that are still at work.
+const EXIT_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Parser)]
 #[command(name = "retroheat", version, about, after_help = EXAMPLES)]
@@ -104,7 +107,7 @@ fn block_on(command: impl Future<Output = Result<(), Exit>>) -> ExitCode {
     let outcome = runtime.and_then(|runtime| {
         let outcome = runtime.block_on(command);
         // A thread that is still at work on a large file must not hold up the exit.
-        runtime.shutdown_timeout(Duration::from_secs(1));
+        runtime.shutdown_timeout(EXIT_TIMEOUT);
         outcome
     });
     let Err(exit) = outcome else { return ExitCode::SUCCESS };

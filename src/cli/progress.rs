@@ -5,11 +5,16 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::summary::printable;
+use super::terminal::printable;
 use crate::pipeline::{Estimates, Iteration, Phase, Progress};
 use crate::store::{StateChange, wire_name};
 
+/// A job's bar counts in per cent.
 const BAR_LENGTH: u64 = 100;
+/// How often the bar is drawn.
+const TICK: Duration = Duration::from_millis(100);
+/// A step of the search moves the bar by what is left of its phase over this.
+const STEP_DIVISOR: u64 = 10;
 
 pub struct Display {
     bar: Option<ProgressBar>,
@@ -47,7 +52,7 @@ impl Display {
             let style = ProgressStyle::with_template(template);
             let style = style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ");
             let bar = ProgressBar::new(length).with_style(style);
-            bar.enable_steady_tick(Duration::from_millis(100));
+            bar.enable_steady_tick(TICK);
             bar
         });
         Self { bar, last_note: String::new(), is_silent: false }
@@ -105,7 +110,7 @@ impl Display {
         );
         let Some(bar) = &self.bar else { return print(&format!("  {text}")) };
         // How many steps a job takes is not known, so each covers a share of what is left.
-        bar.inc(start_of(Phase::Fitting).saturating_sub(bar.position()).div_ceil(10));
+        bar.inc(start_of(Phase::Fitting).saturating_sub(bar.position()).div_ceil(STEP_DIVISOR));
         bar.set_message(text);
     }
 }
@@ -118,6 +123,7 @@ impl Drop for Display {
     }
 }
 
+/// Where on the bar a phase starts.
 fn start_of(phase: Phase) -> u64 {
     match phase {
         Phase::Guessing => 1,

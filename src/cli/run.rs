@@ -21,6 +21,8 @@ Examples:
   retroheat run spec.json --geometry part.xml --observation readings.csv --out result
   retroheat run --set /model/diffusivity=12 --set /model/end_time=0.5 --set /model/ambient=estimate \\
     --set /observation/pixel_size=0.625 --out results --each parts/*.csv";
+/// So many items of progress may wait to be shown.
+const MOST_UNSHOWN: usize = 64;
 
 #[derive(clap::Args)]
 #[command(after_help = format!("{EXAMPLES}\n\n{}", exit::CODES))]
@@ -67,7 +69,7 @@ impl Solver {
         lay_out(inputs, &order).map_err(cannot_write)?;
 
         let process = JobProcess::start().map_err(|error| Exit::trouble("cannot start the solver", error))?;
-        let (sender, mut receiver) = mpsc::channel(64);
+        let (sender, mut receiver) = mpsc::channel(MOST_UNSHOWN);
         let show = async move {
             while let Some(progress) = receiver.recv().await {
                 display.progress(&progress);

@@ -121,7 +121,8 @@ pub async fn serve(arguments: Arguments) -> Result<(), Exit> {
     let listener = TcpListener::bind(&arguments.listen).await.map_err(cannot_listen)?;
     let address = listener.local_addr().map_err(cannot_listen)?;
     let settings = arguments.settings(address)?;
-    let (login, allowance) = (arguments.broker.login()?, arguments.job.allowance());
+    let login = arguments.broker.login()?;
+    let allowance = arguments.job.allowance();
     // Opening waits for as long as another program has the database locked.
     let Some(store) = shutdown.run_until_cancelled(arguments.open_store(login.is_some())).await else {
         return Ok(());
@@ -132,10 +133,11 @@ pub async fn serve(arguments: Arguments) -> Result<(), Exit> {
     let recorder = Arc::new(Recorder::new(store.clone(), shutdown.clone()).map_err(no_metrics)?);
     let pool = Arc::new(Pool::new(recorder.clone(), allowance.clone(), workers, shutdown.clone()));
 
-    let (tasks, mut dispatcher) = (TaskTracker::new(), None);
+    let tasks = TaskTracker::new();
+    let mut dispatcher = None;
     if let Some(login) = login {
-        let (prefix, replicas) =
-            (arguments.broker.nats_prefix.clone(), arguments.nats_replicas.map(usize::from));
+        let prefix = arguments.broker.nats_prefix.clone();
+        let replicas = arguments.nats_replicas.map(usize::from);
         let settings = DispatcherSettings { login, prefix, lease: arguments.lease, replicas };
         let made = Dispatcher::new(recorder, allowance, settings, shutdown.clone()).await;
         let made = made.map_err(|error| Exit::trouble("cannot read the remote attempts", error))?;
@@ -150,7 +152,9 @@ pub async fn serve(arguments: Arguments) -> Result<(), Exit> {
         Expiry { age: arguments.expire_after, total_bytes: arguments.expire_above_bytes.map(|size| size.0) };
     tasks.spawn(store.clone().keep_expiring(expiry, shutdown.clone()));
     tasks.close();
-    let (version, cores, data_dir) = (env!("CARGO_PKG_VERSION"), worker::cores(), &arguments.folder.data_dir);
+    let version = env!("CARGO_PKG_VERSION");
+    let cores = worker::cores();
+    let data_dir = &arguments.folder.data_dir;
     tracing::info!(url = %format!("http://{address}"), version, workers, cores, ?data_dir, "listening");
 
     if arguments.demo {
@@ -178,7 +182,7 @@ pub async fn serve(arguments: Arguments) -> Result<(), Exit> {
 impl Arguments {
     fn settings(&self, address: SocketAddr) -> Result<Settings, Exit> {
         Ok(Settings {
-            access: self.access.access(address)?,
+            access: self.access.access(address)?.into(),
             limits: self.job.allowance().limits,
             max_upload_bytes: self.server.max_upload_bytes.0,
             max_parse_time: self.server.max_parse_time,

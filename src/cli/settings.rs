@@ -3,7 +3,7 @@
 use serde_json::{Map, Value};
 
 use super::Exit;
-use super::summary::printable;
+use super::terminal::printable;
 
 #[derive(Clone, Debug)]
 pub struct Setting {

@@ -21,6 +21,8 @@ const EXAMPLES: &str = "\
 Examples:
   retroheat submit spec.json --observation frame.csv --out result
   RETROHEAT_TOKEN=secret retroheat submit spec.json --out result --server https://heat.example.com";
+/// How long a submission may go on after Ctrl-C.
+const SUBMISSION_GRACE: Duration = Duration::from_secs(2);
 
 #[derive(clap::Args)]
 #[command(after_help = format!("{EXAMPLES}\n\n{}", exit::CODES))]
@@ -64,7 +66,7 @@ async fn solve(
     // A submission that is nearly through gets a moment to tell its id, so that it can be cancelled.
     let given_up = async {
         stop.cancelled().await;
-        tokio::time::sleep(Duration::from_secs(2)).await;
+        tokio::time::sleep(SUBMISSION_GRACE).await;
     };
     let job = tokio::select! {
         job = client.submit(&inputs, &mut display) => job?,

@@ -3,11 +3,15 @@
 use std::io::{self, Write};
 
 use super::Exit;
+use super::terminal::printable;
 use crate::pipeline::JobResult;
 use crate::report::{Estimated, Source, measured};
 
 /// The rest are in `sources.csv`.
 const MOST_ROWS: usize = 50;
+/// The significant digits of the time taken and of the noise.
+const TIME_DIGITS: usize = 2;
+const NOISE_DIGITS: usize = 3;
 
 pub fn parse(json: &[u8]) -> Result<JobResult, Exit> {
     serde_json::from_slice(json).map_err(|error| Exit::trouble("cannot read the result", error))
@@ -60,10 +64,12 @@ fn source_table(sources: &[Source]) -> String {
 }
 
 pub fn remarks(result: &JobResult) -> String {
-    let (unknowns, seconds) = (result.discretization.unknowns, significant(result.work.seconds, 2));
+    let unknowns = result.discretization.unknowns;
+    let seconds = significant(result.work.seconds, TIME_DIGITS);
     let mut text = format!("{unknowns} unknowns, {seconds} s");
     if let Some(fit) = &result.fit {
-        let (steps, noise) = (result.iterations, significant(fit.noise_std, 3));
+        let steps = result.iterations;
+        let noise = significant(fit.noise_std, NOISE_DIGITS);
         text += &format!(", {steps} steps, noise {noise}, reduced chi-square {:.2}", fit.reduced_chi_square);
         text.extend(fit.unexplained.map(|share| format!(", {:.1}% of the peak unexplained", 100.0 * share)));
     }
@@ -86,16 +92,13 @@ pub fn table(rows: &[Vec<String>]) -> String {
 /// The units are the user's own, so a fixed number of decimals would not do.
 pub fn significant(value: f64, digits: usize) -> String {
     let exponent = if value == 0.0 { 0.0 } else { value.abs().log10().floor() };
-    if (-4.0..6.0).contains(&exponent) {
+    /// The powers of ten that are written without an exponent.
+    const PLAIN: std::ops::Range<f64> = -4.0..6.0;
+    if PLAIN.contains(&exponent) {
         format!("{value:.*}", (digits as f64 - 1.0 - exponent).max(0.0) as usize)
     } else {
         format!("{value:.*e}", digits - 1)
     }
-}
-
-/// Messages quote users' files, which must not steer the terminal.
-pub fn printable(text: &str) -> String {
-    text.replace(char::is_control, "\u{fffd}")
 }
 
 #[cfg(test)]

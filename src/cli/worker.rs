@@ -16,6 +16,8 @@ A job's limits are those of the server.
 Examples:
   retroheat worker --nats nats://127.0.0.1:4222
   RETROHEAT_NATS=tls://lab:secret@broker.example.com retroheat worker --workers 8";
+/// So many characters of the host's name leave room for the process id in a worker's name.
+const LONGEST_HOST: usize = 50;
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, mut_arg("nats", |flag| flag.required(true)))]
@@ -51,6 +53,7 @@ pub async fn work(Arguments { workers, name, work_dir, broker, logging }: Argume
 
 fn usual_name() -> String {
     let host = gethostname::gethostname().to_string_lossy().into_owned();
-    let host: String = host.chars().take_while(|c| c.is_ascii_alphanumeric() || *c == '-').take(50).collect();
+    let host: String =
+        host.chars().take_while(|c| c.is_ascii_alphanumeric() || *c == '-').take(LONGEST_HOST).collect();
     format!("{host}-{}", std::process::id())
 }

@@ -11,6 +11,9 @@ use super::login::{Login, Secret};
 use super::protocol::{Answer, Call, Envelope, Ticket, VERSION};
 use crate::store::JobId;
 
+/// The room that is left for a message's headers.
+const HEADER_BYTES: usize = 256;
+
 /// Whatever goes wrong on the way to the broker. All of it is met by trying again.
 pub type Trouble = async_nats::Error;
 
@@ -102,7 +105,7 @@ impl Broker {
 
     /// What a message may hold besides its headers.
     pub fn largest_payload(&self) -> usize {
-        self.client.max_payload().saturating_sub(256).max(1)
+        self.client.max_payload().saturating_sub(HEADER_BYTES).max(1)
     }
 
     /// One try at a call to the server.

@@ -9,6 +9,8 @@ use percent_encoding::percent_decode_str;
 
 /// Short, because leases run again from the moment the server is back.
 const RECONNECT_PAUSE: Duration = Duration::from_millis(250);
+/// How often the client checks that its connection is alive.
+const PING_INTERVAL: Duration = Duration::from_secs(5);
 
 #[derive(Default)]
 pub struct LoginFiles {
@@ -40,7 +42,8 @@ impl Login {
     pub fn new(urls: &str, token: Option<String>, files: LoginFiles) -> Result<Self, String> {
         const EXPECTED: &str = "--nats: expected nats://HOST:PORT or tls://HOST:PORT, with USER:PASSWORD@ or TOKEN@ \
             before the host if need be; write , / ? # in a password as %2C %2F %3F %23";
-        let (mut addresses, mut in_url) = (Vec::new(), None);
+        let mut addresses = Vec::new();
+        let mut in_url = None;
         for text in urls.split(',').map(str::trim) {
             let mut url = text.parse::<ServerAddr>().map_err(|_| EXPECTED)?.into_inner();
             // What follows a stray / ? # or , in a password would be taken for a path, and what precedes it for the host.
@@ -87,7 +90,7 @@ impl Login {
     pub(super) fn options(&self, secret: &Secret) -> std::io::Result<ConnectOptions> {
         let mut options = ConnectOptions::new()
             .name("retroheat")
-            .ping_interval(Duration::from_secs(5))
+            .ping_interval(PING_INTERVAL)
             .reconnect_delay_callback(|attempts| if attempts > 1 { RECONNECT_PAUSE } else { Duration::ZERO });
         options = match secret.clone() {
             Secret::Password { user, password } => options.user_and_password(user, password),

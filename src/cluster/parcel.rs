@@ -1,4 +1,4 @@
-//! Several files, end to end, as one object in the broker's object store.
+//! Sends and fetches a [`Parcel`] through the broker's object store.
 
 use std::io;
 use std::path::Path;
@@ -7,7 +7,6 @@ use async_nats::jetstream::object_store::{ObjectMetadata, ObjectStore};
 use async_nats::jetstream::stream::Stream;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE;
-use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use tokio::fs::File;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
@@ -16,25 +15,11 @@ use tokio_util::bytes::Bytes;
 use uuid::Uuid;
 
 use super::broker::{Broker, Trouble};
+use super::protocol::Parcel;
 use crate::store::is_plain_name;
 
+/// An object travels in messages of this size, unless the broker allows only smaller ones.
 const CHUNK_BYTES: usize = 256 << 10;
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Parcel {
-    /// New for every try, so that no try meets what another has left.
-    object: String,
-    /// The name and the length of each file, in order.
-    files: Vec<(String, u64)>,
-}
-
-impl Parcel {
-    /// Whether it has this file, and no name that could lead out of a folder.
-    pub fn is_sound_with(&self, needed: &str) -> bool {
-        self.files.iter().any(|(name, _)| name == needed)
-            && self.files.iter().all(|(name, _)| is_plain_name(name))
-    }
-}
 
 async fn files_in(folder: &Path) -> io::Result<Vec<(String, u64)>> {
     let folder = folder.to_owned();
@@ -100,7 +85,9 @@ impl Parcels {
         self.broker.check_connection().map_err(on_the_way)?;
         let info = self.objects.info(&parcel.object).await.map_err(on_the_way)?;
         let subject = format!("$O.{}.C.{}", info.bucket, info.nuid);
-        let (mut digest, mut next, mut chunk) = (Sha256::new(), 1, Bytes::new());
+        let mut digest = Sha256::new();
+        let mut next = 1;
+        let mut chunk = Bytes::new();
         for &(ref name, mut missing) in &parcel.files {
             let mut file = File::create(folder.join(name)).await?;
             while missing > 0 {
@@ -111,7 +98,8 @@ impl Parcels {
                         .await
                         .map_err(on_the_way)?;
                     digest.update(&message.payload);
-                    (next, chunk) = (message.sequence + 1, message.payload);
+                    next = message.sequence + 1;
+                    chunk = message.payload;
                 }
                 let part = chunk.split_to(chunk.len().min(missing.try_into().unwrap_or(usize::MAX)));
                 file.write_all(&part).await?;

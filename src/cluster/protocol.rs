@@ -8,9 +8,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::parcel::Parcel;
 use crate::pipeline::Progress;
-use crate::store::{Ending, JobId};
+use crate::store::{Ending, JobId, is_plain_name};
 use crate::worker::Allowance;
 
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -22,6 +21,8 @@ pub const SHORTEST_LEASE: Duration = Duration::from_secs(3);
 pub const GREETING_INTERVAL: Duration = Duration::from_secs(3);
 /// A transfer that fails this often while the broker answers will not succeed.
 pub const MOST_TRANSFER_FAILURES: u32 = 5;
+/// The most characters of a worker's name or a prefix.
+const LONGEST_NAME: usize = 64;
 
 /// Long enough, by the last failure, for the sweep to have made room on a full broker.
 pub fn pause_after(failures: u32) -> Duration {
@@ -35,7 +36,7 @@ pub fn is_compatible(version: &str) -> bool {
 
 /// Whether a name is safe in a subject, as a stream's name and in a log.
 pub fn is_valid_name(name: &str) -> bool {
-    (1..=64).contains(&name.len())
+    (1..=LONGEST_NAME).contains(&name.len())
         && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte))
 }
 
@@ -44,6 +45,23 @@ pub fn is_valid_name(name: &str) -> bool {
 pub struct Ticket {
     pub job: JobId,
     pub lease: uuid::Uuid,
+}
+
+/// Several files, end to end, as one object in the broker's object store.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Parcel {
+    /// New for every try, so that no try meets what another has left.
+    pub object: String,
+    /// The name and the length of each file, in order.
+    pub files: Vec<(String, u64)>,
+}
+
+impl Parcel {
+    /// Whether it has this file, and no name that could lead out of a folder.
+    pub fn is_sound_with(&self, needed: &str) -> bool {
+        self.files.iter().any(|(name, _)| name == needed)
+            && self.files.iter().all(|(name, _)| is_plain_name(name))
+    }
 }
 
 #[derive(Serialize, Deserialize)]

@@ -25,6 +25,7 @@ use exchange::{Patience, Setback};
 const LOCAL_TIMEOUT: Duration = Duration::from_secs(60);
 /// For a probe or a cancellation, on which someone is waiting.
 const SHORT_TIMEOUT: Duration = Duration::from_secs(5);
+/// How long a connection may take to open.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// A server that has never answered is more likely a wrong address than away, so it gets few tries.
 const FIRST_TRIES: u32 = 4;
@@ -88,7 +89,9 @@ impl Client {
         // No answer can come before the upload is through.
         let bytes: usize = store::parts_of(inputs).map(|(_, content)| content.len()).sum();
         let silence = self.timeout + Duration::from_secs_f64(bytes as f64 / SLOWEST_BYTES_PER_SECOND);
-        let (mut patience, mut tries, mut has_answered) = (Patience::new(self.timeout), 0, false);
+        let mut patience = Patience::new(self.timeout);
+        let mut tries = 0;
+        let mut has_answered = false;
         loop {
             let form = store::parts_of(inputs)
                 .fold(Form::new(), |form, (name, content)| form.part(name, Part::bytes(content.to_vec())));
@@ -109,7 +112,8 @@ impl Client {
 
     /// Shows the job's events, across broken connections, and returns when it has succeeded.
     pub async fn follow(&self, id: JobId, display: &mut Display) -> Result<(), Exit> {
-        let (mut patience, mut last_seen) = (Patience::new(self.timeout), 0);
+        let mut patience = Patience::new(self.timeout);
+        let mut last_seen = 0;
         loop {
             let request = self.http.get(self.job_url(id, "/events")).header("Last-Event-ID", last_seen);
             let answer = match exchange::send(request, self.timeout).await {
@@ -158,7 +162,8 @@ impl Client {
         if !store::is_plain_name(name) {
             return Err(Exit::Trouble(format!("the server offers a file with the unsafe name {name:?}")));
         }
-        let (url, path) = (self.job_url(id, &format!("/files/{name}")), folder.join(name));
+        let url = self.job_url(id, &format!("/files/{name}"));
+        let path = folder.join(name);
         let cannot_write = |error| Exit::trouble(format!("cannot write {}", path.display()), error);
         self.persist(|| async {
             let mut answer = exchange::send(self.http.get(&url), self.timeout).await?;

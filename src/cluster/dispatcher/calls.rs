@@ -7,9 +7,9 @@ use std::time::Instant;
 use async_nats::Message;
 use tracing::Instrument;
 
-use super::Dispatcher;
-use super::leases::Lease;
+use super::lease::Lease;
 use super::session::Link;
+use super::{Dispatcher, Greeting};
 use crate::cluster::protocol::{
     Answer, Call, Closure, Envelope, Ticket, VERSION, is_compatible, is_valid_name,
 };
@@ -36,12 +36,9 @@ impl Dispatcher {
     async fn act(self: &Arc<Self>, link: &Link, worker: &str, call: Call) -> Answer {
         let lease = match &call {
             &Call::Greet { process, slots } => {
-                if self
-                    .present_workers()
-                    .insert(process, (slots.min(u16::MAX.into()), Instant::now()))
-                    .is_none()
-                    && slots > 0
-                {
+                let greeting = Greeting { slots: slots.min(u16::MAX.into()), heard: Instant::now() };
+                let is_new = self.present_workers().insert(process, greeting).is_none();
+                if is_new && slots > 0 {
                     tracing::info!(%worker, slots, "a worker has joined");
                 }
                 return Answer::Noted;

@@ -1,78 +1,27 @@
 //! The attempts that remote workers have, from the grant to their end.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
-use std::time::Instant;
+use std::sync::atomic::Ordering;
 
-use tokio_util::sync::CancellationToken;
-use tracing::{Instrument, Span};
+use tracing::Instrument;
 use uuid::Uuid;
 
 use super::Dispatcher;
-use crate::cluster::parcel::Parcel;
-use crate::cluster::protocol::{Answer, BEAT, Closure, SHORTEST_LEASE, Ticket};
-use crate::store::{Attempt, Claim, Ending, JobId, State, Synced};
-
-pub struct Lease {
-    pub ticket: Ticket,
-    /// Which of its job's attempts this is.
-    pub number: u32,
-    pub worker: String,
-    /// Whether an earlier attempt of the job crashed.
-    pub has_crashed: bool,
-    /// Whether the worker has called since the server started.
-    pub was_heard: AtomicBool,
-    pub span: Span,
-    started: Instant,
-    /// Time is counted in beats at which the broker answered, so that no worker is blamed for
-    /// the broker's absence or for the server's own.
-    silent_beats: AtomicU32,
-    /// Held while the server stores or fetches files.
-    pub transfers: tokio::sync::Mutex<Transfers>,
-    /// The attempt needs nothing in the bucket up to this sequence number.
-    pub floor: AtomicU64,
-    pub closed: CancellationToken,
-    expired: CancellationToken,
-}
-
-impl Lease {
-    pub fn attempt(&self) -> Attempt {
-        Attempt { job: self.ticket.job, number: self.number }
-    }
-
-    /// Whether the worker has been silent for longer than a lost heartbeat explains.
-    pub fn seems_lost(&self) -> bool {
-        BEAT * self.silent_beats.load(Ordering::Relaxed) > SHORTEST_LEASE
-    }
-}
-
-#[derive(Default)]
-pub struct Transfers {
-    pub failures: u32,
-    /// Kept for a claim that is repeated because the storing outlasted it.
-    pub inputs: Option<Parcel>,
-    /// Likewise, a result that could not be fetched.
-    pub spoilt_result: Option<Parcel>,
-}
+use super::lease::Lease;
+use crate::cluster::protocol::{Answer, BEAT, Closure, Ticket};
+use crate::store::{Claim, Ending, JobId, State, Synced};
 
 impl Dispatcher {
     /// Lists a claim's lease, and watches it until it is closed.
     pub(super) fn hold(self: &Arc<Self>, claim: Claim, worker: &str, lease: Uuid) -> Arc<Lease> {
-        let Attempt { job, number } = claim.attempt;
-        let lease = Arc::new(Lease {
-            ticket: Ticket { job, lease },
-            number,
-            worker: worker.into(),
-            has_crashed: claim.has_crashed,
-            was_heard: false.into(),
-            span: tracing::info_span!(parent: None, "job", job_id = %job, attempt = number, %worker),
-            started: Instant::now(),
-            silent_beats: AtomicU32::new(0),
-            transfers: tokio::sync::Mutex::default(),
-            floor: self.marks.now().into(),
-            closed: self.shutdown.child_token(),
-            expired: CancellationToken::new(),
-        });
+        let job = claim.attempt.job;
+        let lease = Arc::new(Lease::new(
+            Ticket { job, lease },
+            &claim,
+            worker,
+            self.marks.now(),
+            self.shutdown.child_token(),
+        ));
         self.leases.lock().insert(job, lease.clone());
         self.tasks.spawn(self.clone().watch(lease.clone(), claim).instrument(lease.span.clone()));
         lease

@@ -1,7 +1,9 @@
 //! The server's side: offers queued jobs, answers the workers, and records what they report.
 
 mod calls;
+mod lease;
 mod leases;
+mod marks;
 mod offers;
 mod session;
 mod streams;
@@ -24,9 +26,12 @@ use super::broker::Broker;
 use super::protocol::GREETING_INTERVAL;
 use crate::store::{self, JobId, Store};
 use crate::worker::{Allowance, Recorder};
-use leases::Lease;
-use sweep::Marks;
+use lease::Lease;
+use marks::Marks;
 use watchdog::Watchdog;
+
+/// A worker that has been silent for so many intervals between greetings is gone.
+const MISSED_GREETINGS: u32 = 3;
 
 pub struct DispatcherSettings {
     pub login: Login,
@@ -53,9 +58,14 @@ pub struct Dispatcher {
     marks: Marks,
     watchdog: Mutex<Watchdog>,
     health: Mutex<Result<Holdings, String>>,
-    /// The slots of each worker process, and when it last said so.
-    greeted: Mutex<HashMap<Uuid, (usize, Instant)>>,
+    /// The last greeting of each worker process.
+    greeted: Mutex<HashMap<Uuid, Greeting>>,
     lost_leases: AtomicU64,
+}
+
+struct Greeting {
+    slots: usize,
+    heard: Instant,
 }
 
 /// What the broker held at the last look.
@@ -112,7 +122,7 @@ impl Dispatcher {
     }
 
     pub fn status(&self) -> Status {
-        let slots = self.present_workers().values().map(|(slots, _)| slots).sum();
+        let slots = self.present_workers().values().map(|greeting| greeting.slots).sum();
         Status {
             broker: self.health.lock().clone(),
             slots,
@@ -121,9 +131,11 @@ impl Dispatcher {
         }
     }
 
-    fn present_workers(&self) -> MutexGuard<'_, HashMap<Uuid, (usize, Instant)>> {
+    fn present_workers(&self) -> MutexGuard<'_, HashMap<Uuid, Greeting>> {
         let mut greeted = self.greeted.lock();
-        greeted.retain(|_, (slots, last)| *slots > 0 && last.elapsed() < 3 * GREETING_INTERVAL);
+        greeted.retain(|_, greeting| {
+            greeting.slots > 0 && greeting.heard.elapsed() < MISSED_GREETINGS * GREETING_INTERVAL
+        });
         greeted
     }
 }

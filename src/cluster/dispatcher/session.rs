@@ -17,6 +17,9 @@ use crate::cluster::broker::{Broker, CONSUMER, Trouble};
 use crate::cluster::parcel::Parcels;
 use crate::cluster::protocol::{BEAT, Call};
 
+/// How often in a beat a broker that is not usable is tried again.
+const TRIES_PER_BEAT: u32 = 4;
+
 #[derive(Clone)]
 pub struct Link {
     pub broker: Broker,
@@ -37,7 +40,7 @@ impl Dispatcher {
                 let Err(trouble) = self.session(broker, &mut logged).await;
                 self.report(Err(trouble), &mut logged);
             }
-            sleep(BEAT / 4).await;
+            sleep(BEAT / TRIES_PER_BEAT).await;
         }
     }
 
@@ -102,7 +105,8 @@ impl Dispatcher {
         logged: &mut Option<Result<(), String>>,
     ) -> Result<Infallible, Trouble> {
         let mut offers = Offers::new(&link.broker, &stream);
-        let (mut beats, mut arrivals) = (interval(BEAT), self.store.arrivals());
+        let mut beats = interval(BEAT);
+        let mut arrivals = self.store.arrivals();
         beats.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
             tokio::select! {

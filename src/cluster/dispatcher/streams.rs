@@ -71,7 +71,8 @@ async fn set_up_offers(broker: &Broker, replicas: Option<usize>, mark: &str) -> 
 }
 
 async fn set_up_bucket(broker: &Broker, replicas: Option<usize>) -> Result<(), Trouble> {
-    let (jetstream, num_replicas) = (&broker.jetstream, replicas.unwrap_or(1));
+    let jetstream = &broker.jetstream;
+    let num_replicas = replicas.unwrap_or(1);
     let found = jetstream.get_stream(broker.bucket_stream()).await;
     match found.map(|bucket| bucket.cached_info().config.clone()) {
         Ok(bucket) if replicas.is_none_or(|replicas| replicas == bucket.num_replicas) => {}

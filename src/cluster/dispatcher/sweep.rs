@@ -7,32 +7,12 @@
 //!
 //! A cut that comes too early costs only a second try at one transfer.
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::Ordering;
 
 use async_nats::jetstream::stream::{State, Stream};
 
 use super::Dispatcher;
-use super::leases::Lease;
 use crate::cluster::broker::Trouble;
-
-/// The bucket's last sequence number at the latest beat, and at the one before.
-#[derive(Default)]
-pub struct Marks {
-    latest: AtomicU64,
-    earlier: AtomicU64,
-}
-
-impl Marks {
-    /// Whatever is stored from now on lies above this.
-    pub fn now(&self) -> u64 {
-        self.latest.load(Ordering::Relaxed)
-    }
-
-    /// A worker has said that it needs no stored file. It may have begun to store one since it said so.
-    pub fn release(&self, lease: &Lease) {
-        lease.floor.fetch_max(self.earlier.load(Ordering::Relaxed), Ordering::Relaxed);
-    }
-}
 
 impl Dispatcher {
     /// A bucket that was made again counts from the start.
@@ -48,9 +28,8 @@ impl Dispatcher {
         if state.last_sequence < self.marks.now() {
             self.forget_marks();
         }
-        self.marks
-            .earlier
-            .store(self.marks.latest.swap(state.last_sequence, Ordering::Relaxed), Ordering::Relaxed);
+        let previous = self.marks.latest.swap(state.last_sequence, Ordering::Relaxed);
+        self.marks.earlier.store(previous, Ordering::Relaxed);
         // A dead worker would otherwise hold back the files of all others until its lease ends.
         let unneeded = (self.leases.lock().values().filter(|lease| !lease.seems_lost()))
             .map(|lease| lease.floor.load(Ordering::Relaxed))

@@ -5,10 +5,10 @@
 use std::sync::atomic::Ordering;
 
 use super::Dispatcher;
-use super::leases::{Lease, Transfers};
+use super::lease::{Lease, Transfers};
 use super::session::Link;
-use crate::cluster::parcel::{Parcel, TransferError};
-use crate::cluster::protocol::{Answer, MOST_TRANSFER_FAILURES, pause_after};
+use crate::cluster::parcel::TransferError;
+use crate::cluster::protocol::{Answer, MOST_TRANSFER_FAILURES, Parcel, pause_after};
 use crate::store::{Ending, RESULT_FILE};
 
 impl Dispatcher {

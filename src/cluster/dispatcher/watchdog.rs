@@ -59,7 +59,8 @@ mod tests {
 
     #[test]
     fn only_a_lasting_sign_is_damage() {
-        let (job, lease) = (JobId::fresh(), 10 * BEAT);
+        let job = JobId::fresh();
+        let lease = 10 * BEAT;
         let first_alarm = |beat: &dyn Fn(&mut Watchdog, u32) -> Signs| {
             let mut watchdog = Watchdog::default();
             (1..100).find(|&count| {

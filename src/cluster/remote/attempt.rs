@@ -13,14 +13,18 @@ use tokio::time::sleep;
 
 use super::RemoteWorker;
 use super::scratch::JobFolder;
-use crate::cluster::parcel::{Parcel, Parcels, TransferError};
-use crate::cluster::protocol::{Answer, BEAT, Call, Closure, MOST_TRANSFER_FAILURES, Ticket, pause_after};
+use crate::cluster::parcel::{Parcels, TransferError};
+use crate::cluster::protocol::{
+    Answer, BEAT, Call, Closure, MOST_TRANSFER_FAILURES, Parcel, Ticket, pause_after,
+};
 use crate::pipeline::Progress;
 use crate::store::{Code, Ending, Problem};
 use crate::worker::{self, Allowance, Order, Spare};
 
-/// More than one item of progress takes in a message.
+/// An upper bound on the size of one item of progress in a message.
 const PROGRESS_BYTES: usize = 1 << 10;
+/// The most items of progress in one report.
+const LARGEST_BATCH: usize = 1024;
 
 /// Why an attempt stops short of delivering a result.
 enum Halt {
@@ -51,8 +55,8 @@ impl RemoteWorker {
         folder: &JobFolder,
         spare: &mut Spare,
     ) -> Closure {
-        let (attempt, started) =
-            (Attempt { worker: self, parcels, ticket, needs_files: true.into() }, Instant::now());
+        let attempt = Attempt { worker: self, parcels, ticket, needs_files: true.into() };
+        let started = Instant::now();
         let grant = match attempt.claim(None).await {
             Ok(grant) => grant,
             Err(closure) => return closure,
@@ -114,15 +118,14 @@ impl Attempt<'_> {
         folder: &JobFolder,
         spare: &mut Spare,
     ) -> Result<Infallible, Halt> {
-        let (inputs, output) = (folder.inputs.clone(), folder.result.clone());
+        let inputs = folder.inputs.clone();
+        let output = folder.result.clone();
         self.fetch(parcel, &inputs).await?;
         self.needs_files.store(false, Ordering::Relaxed);
 
         let threads = worker::threads_for_each(self.worker.settings.slots);
-        let (order, process) = (
-            Order { inputs, output, threads, allowance },
-            spare.take().map_err(|error| self.unfit("start a process", error))?,
-        );
+        let order = Order { inputs, output, threads, allowance };
+        let process = spare.take().map_err(|error| self.unfit("start a process", error))?;
         let (sender, receiver) = mpsc::channel(worker::MOST_UNRECORDED);
         // The result is stored while the last progress is recorded, but delivered only after it.
         let solve = async {
@@ -158,7 +161,8 @@ impl Attempt<'_> {
     }
 
     async fn report(&self, mut receiver: mpsc::Receiver<Progress>) -> Result<(), Closure> {
-        let (most, mut first) = ((self.worker.broker.largest_payload() / PROGRESS_BYTES).clamp(1, 1024), 0);
+        let most = (self.worker.broker.largest_payload() / PROGRESS_BYTES).clamp(1, LARGEST_BATCH);
+        let mut first = 0;
         loop {
             let mut batch = Vec::new();
             match receiver.recv_many(&mut batch, most).await {

@@ -5,26 +5,33 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
+/// How long a worker takes no job after its first fault, and after many in a row.
 const FIRST_REST: Duration = Duration::from_secs(5);
 const LONGEST_REST: Duration = Duration::from_secs(600);
 
-/// The length and the end of the latest rest, since the last job that went well.
+#[derive(Clone, Copy)]
+struct Rest {
+    length: Duration,
+    end: Instant,
+}
+
+/// The latest rest since the last job that went well.
 #[derive(Default)]
-pub struct Fitness(Mutex<Option<(Duration, Instant)>>);
+pub struct Fitness(Mutex<Option<Rest>>);
 
 impl Fitness {
     /// Starts a rest of all slots, twice as long as the one before.
     pub fn note_fault(&self, cause: &str) {
         let mut rest = self.0.lock();
-        if rest.is_none_or(|(_, end)| end <= Instant::now()) {
-            let length = rest.map_or(FIRST_REST, |(last, _)| LONGEST_REST.min(2 * last));
+        if rest.is_none_or(|rest| rest.end <= Instant::now()) {
+            let length = rest.map_or(FIRST_REST, |last| LONGEST_REST.min(2 * last.length));
             tracing::error!(?cause, seconds = length.as_secs(), "this worker takes no job for a while");
-            *rest = Some((length, Instant::now() + length));
+            *rest = Some(Rest { length, end: Instant::now() + length });
         }
     }
 
     pub fn note_success(&self) {
-        self.0.lock().take_if(|(_, end)| *end <= Instant::now());
+        self.0.lock().take_if(|rest| rest.end <= Instant::now());
     }
 
     /// Whether the last job that ended here met a fault.
@@ -33,6 +40,6 @@ impl Fitness {
     }
 
     pub fn resting_until(&self) -> Option<Instant> {
-        self.0.lock().map(|(_, end)| end).filter(|end| *end > Instant::now())
+        self.0.lock().map(|rest| rest.end).filter(|end| *end > Instant::now())
     }
 }

@@ -126,7 +126,8 @@ impl RemoteWorker {
     }
 
     async fn fill_slot(&self) {
-        let (mut spare, mut bound) = (Spare::default(), None);
+        let mut spare = Spare::default();
+        let mut bound = None;
         loop {
             spare.prepare();
             match self.shutdown.run_until_cancelled(self.next_offer(&mut bound)).await {

@@ -12,6 +12,7 @@ use crate::system;
 const PREFIX: &str = "retroheat-worker-";
 /// Locked while the folder's worker lives. It gets this name once it is locked, so no folder is swept before that.
 const LOCK: &str = "worker.lock";
+/// The size of the file that shows a disk to have room again.
 const TRIAL_BYTES: usize = 4 << 20;
 
 pub struct Scratch {
