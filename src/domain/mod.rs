@@ -1,11 +1,13 @@
 //! The part: its shape, its sides, and where a point lies in it.
 
 mod cuboid;
+mod enclosure;
 mod region;
 mod solid;
 mod spline;
 
 pub use cuboid::Cuboid;
+pub use enclosure::Enclosure;
 pub use region::Region;
 #[cfg(test)]
 pub use solid::shapes;

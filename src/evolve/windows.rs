@@ -101,7 +101,7 @@ impl Evolution {
         start: Start,
         read: &(impl Fn(usize, Vec<SparseVector>) -> T + Sync),
     ) -> Result<Vec<Option<T>>, NumericalError> {
-        let share = tasks.len().div_ceil(rayon::current_num_threads()).next_power_of_two();
+        let share = tasks.len().div_ceil(crate::linalg::shares()).next_power_of_two();
         let alike = tasks.chunk_by(|a, b| a.tolerance == b.tolerance && Arc::ptr_eq(a.window, b.window));
         let groups: Vec<_> =
             alike.flat_map(|alike| alike.chunks(alike[0].window.batch().min(share))).collect();

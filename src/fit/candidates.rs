@@ -30,7 +30,7 @@ struct Peak {
 
 impl Fitter<'_> {
     pub(super) fn additions(&self, fit: &Fit<'_>) -> Result<Vec<Edit>, NumericalError> {
-        let bar = self.threshold() + SHARE_OF_MISFIT * self.misfit(&fit.residual).total;
+        let bar = self.threshold() + SHARE_OF_MISFIT * self.misfit(fit).total;
         let timings = fit.forward.model.timings(fit.forward.constants.timing, STARTS, DURATIONS);
         let mut peaks = Vec::new();
         for level in self.ladder.level_for(2.0 * self.settings.length)..self.ladder.levels() {

@@ -72,7 +72,7 @@ impl Fitter<'_> {
     }
 
     fn reshapings(&self, kind: Kind, fit: &Fit<'_>) -> Result<Vec<Edit>, NumericalError> {
-        let misfit = super::pruning::SHARE_OF_MISFIT * self.misfit(&fit.residual).total;
+        let misfit = super::pruning::SHARE_OF_MISFIT * self.misfit(fit).total;
         let replacing = |member: &Member, added: Vec<Source>, price: f64| Edit {
             kind,
             removed: vec![member.id],
@@ -149,19 +149,24 @@ impl Fitter<'_> {
     fn probe(&self, fit: &Fit<'_>, member: &Member) -> Result<Probe, NumericalError> {
         /// In widths of the image. The polynomials fade out beyond, where a long tail would blow them up.
         const FADING: f64 = 3.0;
+        /// In widths too. The polynomials hardly change over a cell of this size.
+        const CELL: f64 = 0.3;
         let dimension = self.dimension();
         let width = self.image_width(&member.source.shape);
-        let energies = self.by_site(&member.response, |_, entry| entry * entry);
-        let scores = self.by_site(&member.response, |row, entry| entry * fit.residual[row]);
+        let cells = self.ladder.cells(self.ladder.level_for(CELL * width));
+        let energies = cells.sums(self.by_site(&member.response, |_, entry| entry * entry));
+        let scores = cells.sums(self.by_site(&member.response, |row, entry| entry * fit.residual[row]));
         let pairs: Vec<[usize; 2]> = (0..dimension).flat_map(|a| (0..=a).map(move |b| [a, b])).collect();
         let (first_pair, quartic) = (1 + dimension, 1 + dimension + pairs.len());
         let mut matrix = Mat::<f64>::zeros(quartic + 1, quartic + 1);
         let mut right = vec![0.0; quartic + 1];
         let mut terms = right.clone();
         let least = 1e-4 * vector::largest_magnitude(&energies);
-        for site in (0..energies.len()).filter(|&site| energies[site] > least) {
-            let offset =
-                point::scaled(1.0 / width, point::minus(self.ladder.points.positions[site], member.centre()));
+        for cell in (0..energies.len()).filter(|&cell| energies[cell] > least) {
+            let offset = point::scaled(
+                1.0 / width,
+                point::minus(cells.centre(self.ladder.points, cell), member.centre()),
+            );
             let squared = point::dot(offset, offset);
             terms[0] = 1.0;
             terms[1..first_pair].copy_from_slice(&offset[..dimension]);
@@ -172,8 +177,8 @@ impl Fitter<'_> {
             terms[quartic] = squared * squared;
             vector::scale(&mut terms, 1.0 / (1.0 + squared / (FADING * FADING)).powi(2));
             for (i, term) in terms.iter().enumerate() {
-                right[i] += scores[site] * term;
-                (0..=i).for_each(|j| matrix[(i, j)] += energies[site] * term * terms[j]);
+                right[i] += scores[cell] * term;
+                (0..=i).for_each(|j| matrix[(i, j)] += energies[cell] * term * terms[j]);
             }
         }
         let ridge = 1e-6 * matrix[(0, 0)] + f64::MIN_POSITIVE;

@@ -6,7 +6,7 @@
 //! a source are taken, and the largest counts: the one that is there, the frame's usual one (as a radar's constant
 //! false-alarm detector does), and one in proportion to the model's own rise (Kennedy and O'Hagan, 2001).
 
-use super::state::{Fit, Fitter};
+use super::state::{Fit, Fitter, Misfit};
 use crate::linalg::{SparseVector, vector};
 use crate::observe::Cells;
 
@@ -21,13 +21,6 @@ const EVIDENT_LOCALLY: f64 = 4.0;
 const TEXTURE: usize = 12;
 /// A source's footprint is measured with cells of which it covers about this many.
 const CELLS_IN_A_FOOTPRINT: f64 = 10.0;
-
-pub(super) struct Misfit {
-    /// The part of χ² that is smooth and that noise cannot account for.
-    pub total: f64,
-    /// Whether a single cell is far out, or many single readings are.
-    has_a_spot: bool,
-}
 
 /// For each cell, summed over the slices: the squared scores, and how many there are.
 struct Tally {
@@ -75,7 +68,11 @@ impl Fitter<'_> {
         tally
     }
 
-    pub(super) fn misfit(&self, residual: &[f64]) -> Misfit {
+    pub(super) fn misfit(&self, fit: &Fit<'_>) -> Misfit {
+        *fit.misfit.get_or_init(|| self.misfit_of(&fit.residual))
+    }
+
+    fn misfit_of(&self, residual: &[f64]) -> Misfit {
         let finest = self.finest_level();
         let variance = 1.0 + self.data.noise_doubt;
         let mut misfit = Misfit { total: 0.0, has_a_spot: false };
@@ -130,16 +127,16 @@ impl Fitter<'_> {
     /// All of χ² that noise cannot account for, smooth or not.
     pub(super) fn excess(&self, fit: &Fit<'_>) -> f64 {
         let readings = self.data.whitening.weights.iter().filter(|weight| **weight > 0.0).count();
-        self.misfit(&fit.residual).total.max(fit.chi_square - readings as f64)
+        self.misfit(fit).total.max(fit.chi_square - readings as f64)
     }
 
     pub fn is_mismatch(&self, fit: &Fit<'_>) -> bool {
-        self.misfit(&fit.residual).is_evident()
+        self.misfit(fit).is_evident()
     }
 
     /// For each column, the factor by which the misfit inflates the variance of the data's component along it.
     pub(super) fn inflations(&self, fit: &Fit<'_>, columns: impl Iterator<Item = SparseVector>) -> Vec<f64> {
-        let misfit = self.misfit(&fit.residual);
+        let misfit = self.misfit(fit);
         let mut model = vec![0.0; self.data.rows()];
         fit.members.iter().for_each(|member| member.response.add_to(&mut model, member.source.strength));
         let relative = misfit.total / vector::dot(&model, &model).max(f64::MIN_POSITIVE);

@@ -30,7 +30,7 @@ struct Worths {
 impl<'a> Fitter<'a> {
     /// Among n independent places, noise alone lowers χ² by 2 ln n + 12 in under one frame in a thousand.
     pub(super) fn threshold(&self) -> f64 {
-        let [low, high] = self.ladder.points.bounds();
+        let [low, high] = self.ladder.bounds;
         let across = point::distance(low, high).max(self.settings.length) / self.settings.length;
         let places = (2.0 * across * across).clamp(100.0, 1e7);
         2.0 * places.ln() + 12.0
@@ -87,8 +87,7 @@ impl<'a> Fitter<'a> {
             let of_the_best = ranked
                 .first()
                 .map_or(0.0, |best| (SHARE_OF_BEST * best).max(ranked.get(BEST_FEW).copied().unwrap_or(0.0)));
-            let bar =
-                self.threshold() + (SHARE_OF_MISFIT * self.misfit(&fit.residual).total).min(of_the_best);
+            let bar = self.threshold() + (SHARE_OF_MISFIT * self.misfit(fit).total).min(of_the_best);
             let Some(pruned) = self.without_the_weak(fit, &worths, &vec![bar; ranked.len()]) else { break };
             *fit = pruned;
         }

@@ -63,7 +63,7 @@ impl<'a> Fitter<'a> {
             fit.members.retain(|member| member.source.strength != 0.0);
             let free =
                 if fit.members.is_empty() && !fit.forward.model.has_held_values() { &[] } else { free };
-            let misfit = self.misfit(&fit.residual);
+            let misfit = self.misfit(&fit);
             let least_gain = least_gain + SHARE_OF_MISFIT * misfit.total;
             let inflation = misfit.overall_inflation();
             let objective = |fit: &Fit<'_>| fit.chi_square + inflation * self.disbelief(fit, free);

@@ -21,7 +21,7 @@ pub enum Relaxation {
 impl<'a> Fitter<'a> {
     /// The relaxation that helps most, if any helps.
     pub fn best_relaxation(&self, fit: &mut Fit<'a>) -> Result<Option<Relaxation>, NumericalError> {
-        let least = self.threshold().max(LEAST_SHARE * self.misfit(&fit.residual).total);
+        let least = self.threshold().max(LEAST_SHARE * self.misfit(fit).total);
         let helpful = self.relaxations(fit)?.into_iter().filter(|(gain, _)| *gain > least);
         Ok(helpful.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, best)| best))
     }

@@ -59,7 +59,7 @@ impl<'a> Fitter<'a> {
             if watcher(&fit).is_break() {
                 return Ok(None);
             }
-            let misfit = self.misfit(&fit.residual).total;
+            let misfit = self.misfit(&fit).total;
             let futile = if self.is_pervasive(&fit.residual) { FUTILE_IF_PERVASIVE } else { FUTILE };
             let is_left_over = round > 0 && misfit > self.threshold();
             let is_futile =
@@ -109,7 +109,7 @@ impl<'a> Fitter<'a> {
                 if failed.iter().any(|other| self.is_repeat(&edit, other)) {
                     continue;
                 }
-                let misfit = self.misfit(&fit.residual).total;
+                let misfit = self.misfit(fit).total;
                 if let Some(better) = self.edited(fit, &edit)? {
                     if kind == Kind::Split
                         && fit.chi_square - better.chi_square > DECISIVE * self.threshold()
@@ -177,7 +177,7 @@ impl<'a> Fitter<'a> {
         // A source that has lost all its heat on the way no longer has to be paid for.
         let price =
             if trial.members.len() < expected && edit.price > 0.0 { self.threshold() } else { edit.price };
-        let mut for_misfit = SHARE_OF_MISFIT * self.misfit(&trial.residual).total;
+        let mut for_misfit = SHARE_OF_MISFIT * self.misfit(&trial).total;
         if let Some(first) = changed.first() {
             for_misfit =
                 for_misfit.max(SHARE_BENEATH * self.misfit_beneath(&first.response, &trial.residual));

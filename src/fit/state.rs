@@ -1,7 +1,7 @@
 //! A fit as it stands: its sources, their responses, and the residual.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
@@ -47,6 +47,17 @@ pub struct Fit<'a> {
     pub residual: Vec<f64>,
     pub chi_square: f64,
     pub stop: Stop,
+    /// That of the residual, once it was asked for.
+    pub(super) misfit: OnceLock<Misfit>,
+}
+
+/// What of a residual is not noise.
+#[derive(Clone, Copy)]
+pub(super) struct Misfit {
+    /// The part of χ² that is smooth and that noise cannot account for.
+    pub total: f64,
+    /// Whether a single cell is far out, or many single readings are.
+    pub has_a_spot: bool,
 }
 
 /// A source, with its whitened response for unit strength.
@@ -174,6 +185,7 @@ impl<'a> Fitter<'a> {
             chi_square: vector::dot(&residual, &residual),
             residual,
             stop: Stop::Converged,
+            misfit: OnceLock::new(),
         }
     }
 
@@ -197,10 +209,17 @@ impl<'a> Fitter<'a> {
         let sites = self.data.sites;
         let mut sums = vec![0.0; sites];
         for (first, run) in column.runs() {
-            let mut site = first % sites;
-            for (row, &entry) in (first..).zip(run) {
-                sums[site] += term(row, entry);
-                site = if site + 1 == sites { 0 } else { site + 1 };
+            let mut row = first;
+            let mut rest = run;
+            // A run may go on from one slice into the next.
+            while !rest.is_empty() {
+                let sums = &mut sums[row % sites..];
+                let own;
+                (own, rest) = rest.split_at(rest.len().min(sums.len()));
+                for ((sum, &entry), row) in sums.iter_mut().zip(own).zip(row..) {
+                    *sum += term(row, entry);
+                }
+                row += own.len();
             }
         }
         sums

@@ -92,7 +92,7 @@ impl<'a> Fitter<'a> {
             let rows = self.combined(&fit.residual, 1.0, [member]);
             let Some((gain, best)) = self.best_of(fit, &trials, &rows)? else { continue };
             // A start in the wrong interval has bent the other parameters, so a near miss is tried too.
-            if gain > self.gain(&member.response, &rows) - self.misfit(&fit.residual).total {
+            if gain > self.gain(&member.response, &rows) - self.misfit(fit).total {
                 edits.push(Edit {
                     kind: Kind::Retime,
                     removed: vec![member.id],

@@ -68,7 +68,7 @@ impl<'a> Fitter<'a> {
         let model = fit.forward.model;
         let equations = self.equations(fit, &model.unknowns)?;
         let fit = &*fit;
-        let misfit = self.misfit(&fit.residual);
+        let misfit = self.misfit(fit);
         let of_members = match misfit.is_evident() {
             true => self.inflations(fit, fit.members.iter().map(|member| (*member.response).clone())),
             false => vec![1.0; fit.members.len()],
@@ -99,7 +99,7 @@ impl<'a> Fitter<'a> {
                 point::distance(sources[a].shape.centre, sources[b].shape.centre) < self.settings.length;
             misfit.is_evident() && is_unresolved && (is_in_doubt(a) || is_in_doubt(b))
         };
-        let [low, high] = self.ladder.points.bounds();
+        let [low, high] = self.ladder.bounds;
         let is_out_of_view = |k: usize| {
             let centre = sources[k].shape.centre;
             let gap = point::distance(centre, [0, 1, 2].map(|d| centre[d].max(low[d]).min(high[d])));

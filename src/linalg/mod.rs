@@ -7,6 +7,7 @@ pub mod active_set;
 mod banded;
 mod banded_inverse;
 pub mod dense;
+mod factorization;
 pub mod gauss;
 mod gram;
 mod kronecker;
@@ -21,13 +22,22 @@ mod stencil;
 pub mod vector;
 
 pub use banded::Banded;
+pub use factorization::Factorization;
 pub use kronecker::{KroneckerSum, KroneckerTrain};
 pub use lanes::Lanes;
 pub use modes::ModeProduct;
 pub use partition::Partition;
 pub use point::Point;
-pub use sparse::{Factorization, SparseVector};
+pub use sparse::SparseVector;
 pub use stencil::Stencil;
+
+/// Into how many shares to split vectors that are solved together. They share their stopping tests, so this follows
+/// the machine's cores and not the job's threads, which depend on the load.
+pub fn shares() -> usize {
+    static CORES: std::sync::LazyLock<usize> =
+        std::sync::LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+    *CORES
+}
 
 pub type Shape = [usize; 3];
 

@@ -1,11 +1,8 @@
-//! Sparse vectors, and sparse direct solves.
+//! Sparse vectors.
 
-use faer::Side;
-use faer::linalg::solvers::{ShapeCore, Solve};
-use faer::sparse::linalg::solvers::{Llt, Lu};
-use faer::sparse::{SparseColMat, SymbolicSparseColMat};
+use pulp::{Arch, Simd, WithSimd};
 
-use super::{NumericalError, Transpose, dense, vector};
+use super::vector;
 
 /// A vector that is zero outside some runs of consecutive entries.
 #[derive(Clone, Debug, Default)]
@@ -93,24 +90,15 @@ impl SparseVector {
     }
 
     pub fn dot_dense(&self, dense: &[f64]) -> f64 {
-        self.runs().map(|(start, run)| vector::dot(run, &dense[start..][..run.len()])).sum()
+        match self.runs[..] {
+            // One run may be long enough for several threads.
+            [(start, length)] => vector::dot(&self.values, &dense[start..][..length]),
+            _ => sum_of_products(self.runs().map(|(start, run)| (run, &dense[start..][..run.len()]))),
+        }
     }
 
     pub fn dot(&self, other: &Self) -> f64 {
-        let (mut ours, mut theirs) = (self.runs().peekable(), other.runs().peekable());
-        let mut sum = 0.0;
-        while let (Some(&(a, a_run)), Some(&(b, b_run))) = (ours.peek(), theirs.peek()) {
-            let (start, end) = (a.max(b), (a + a_run.len()).min(b + b_run.len()));
-            if start < end {
-                sum += vector::dot(&a_run[start - a..end - a], &b_run[start - b..end - b]);
-            }
-            if a + a_run.len() == end {
-                ours.next();
-            } else {
-                theirs.next();
-            }
-        }
-        sum
+        sum_of_products(Overlaps { vectors: [self, other], runs: [0; 2], offsets: [0; 2] })
     }
 
     /// dense ← dense + factor × self.
@@ -126,51 +114,62 @@ impl SparseVector {
     }
 }
 
-pub enum Factorization {
-    Cholesky(Llt<usize, f64>),
-    Lu(Box<Lu<usize, f64>>),
+/// The entries of two vectors where their runs overlap.
+struct Overlaps<'a> {
+    vectors: [&'a SparseVector; 2],
+    /// For each vector, the current run and where its values begin.
+    runs: [usize; 2],
+    offsets: [usize; 2],
 }
 
-impl Factorization {
-    /// `columns` lists each column's (row, value) in any order; repeated rows add up.
-    /// A symmetric matrix that is not positive definite gets an LU factorization too.
-    pub fn new(columns: Vec<Vec<(usize, f64)>>, symmetric: bool) -> Result<Self, NumericalError> {
-        let size = columns.len();
-        let mut starts = vec![0];
-        let mut rows = Vec::new();
-        let mut values = Vec::new();
-        for mut column in columns {
-            column.sort_by_key(|(row, _)| *row);
-            for same_row in column.chunk_by(|a, b| a.0 == b.0) {
-                rows.push(same_row[0].0);
-                values.push(same_row.iter().map(|(_, value)| value).sum::<f64>());
-            }
-            starts.push(rows.len());
-        }
-        if !values.iter().all(|value| value.is_finite()) {
-            return Err(NumericalError::NotFinite("a sparse matrix"));
-        }
-        let matrix =
-            SparseColMat::new(SymbolicSparseColMat::new_checked(size, size, starts, None, rows), values);
-        if let Some(Ok(factor)) = symmetric.then(|| matrix.sp_cholesky(Side::Lower)) {
-            return Ok(Self::Cholesky(factor));
-        }
-        let factor = matrix.sp_lu().map_err(|_| NumericalError::OutOfMemory("a sparse factorization"))?;
-        Ok(Self::Lu(Box::new(factor)))
-    }
+impl<'a> Iterator for Overlaps<'a> {
+    type Item = (&'a [f64], &'a [f64]);
 
-    /// `right` may hold several vectors, one after another.
-    pub fn solve(&self, right: &mut [f64], transpose: Transpose) {
-        let rows = match self {
-            Self::Cholesky(factor) => factor.nrows(),
-            Self::Lu(factor) => factor.nrows(),
-        };
-        let columns = right.len() / rows.max(1);
-        let right = dense::view_mut(right, rows, columns);
-        match (self, transpose) {
-            (Self::Cholesky(factor), _) => factor.solve_in_place(right),
-            (Self::Lu(factor), Transpose::No) => factor.solve_in_place(right),
-            (Self::Lu(factor), Transpose::Yes) => factor.solve_transpose_in_place(right),
+    #[inline(always)]
+    fn next(&mut self) -> Option<Self::Item> {
+        let [ours, theirs] = self.vectors;
+        loop {
+            let (a, a_length) = *ours.runs.get(self.runs[0])?;
+            let (b, b_length) = *theirs.runs.get(self.runs[1])?;
+            let start = a.max(b);
+            let end = (a + a_length).min(b + b_length);
+            let [a_offset, b_offset] = self.offsets;
+            if a + a_length == end {
+                self.runs[0] += 1;
+                self.offsets[0] += a_length;
+            } else {
+                self.runs[1] += 1;
+                self.offsets[1] += b_length;
+            }
+            if start < end {
+                let from_ours = &ours.values[a_offset + start - a..][..end - start];
+                return Some((from_ours, &theirs.values[b_offset + start - b..][..end - start]));
+            }
         }
     }
+}
+
+/// Σ a·b over pairs of slices. Runs are short, so the sums stay in their registers from one pair to the next.
+fn sum_of_products<'a>(pairs: impl Iterator<Item = (&'a [f64], &'a [f64])>) -> f64 {
+    struct Sum<Pairs>(Pairs);
+    impl<'a, Pairs: Iterator<Item = (&'a [f64], &'a [f64])>> WithSimd for Sum<Pairs> {
+        type Output = f64;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) -> f64 {
+            let [mut first, mut second, mut of_tails] = [simd.splat_f64s(0.0); 3];
+            for (a, b) in self.0 {
+                let (a, a_tail) = S::as_simd_f64s(a);
+                let (b, b_tail) = S::as_simd_f64s(b);
+                for (a, b) in a.iter().zip(b) {
+                    // Taking turns hides the latency of the multiply-add.
+                    (first, second) = (second, simd.mul_add_e_f64s(*a, *b, first));
+                }
+                let a_tail = simd.partial_load_f64s(a_tail);
+                of_tails = simd.mul_add_e_f64s(a_tail, simd.partial_load_f64s(b_tail), of_tails);
+            }
+            simd.reduce_sum_f64s(simd.add_f64s(simd.add_f64s(first, second), of_tails))
+        }
+    }
+    Arch::new().dispatch(Sum(pairs))
 }

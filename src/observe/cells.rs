@@ -8,10 +8,14 @@ use crate::linalg::point::{self, Point};
 
 /// Marks a site that is in no cell.
 const NONE: u32 = u32::MAX;
+/// Two sensors that nearly coincide must not call for a level for every digit of their distance.
+const MOST_LEVELS: usize = 24;
 
 /// Squares of pixels in an image, and cubes in space for a table.
 pub struct Cells {
     of_site: Vec<u32>,
+    /// The same as runs of sites that follow one another: the cell, and how many sites.
+    runs: Vec<(u32, u32)>,
     /// For each cell, the site that is nearest to its middle.
     pub middles: Vec<usize>,
     /// The edge of a cell.
@@ -23,14 +27,20 @@ pub struct Ladder<'a> {
     pub points: &'a Points,
     /// The edge of the cells of level 0.
     pub spacing: f64,
+    /// See [`Points::bounds`].
+    pub bounds: [Point; 2],
     levels: Vec<[OnceLock<Cells>; 2]>,
 }
 
 impl Cells {
     /// `size` and `shift` are in steps of `spacing`.
     pub fn new(points: &Points, spacing: f64, size: usize, shift: usize) -> Self {
-        let mut cells =
-            Self { of_site: vec![NONE; points.count()], middles: Vec::new(), size: spacing * size as f64 };
+        let mut cells = Self {
+            of_site: vec![NONE; points.count()],
+            runs: Vec::new(),
+            middles: Vec::new(),
+            size: spacing * size as f64,
+        };
         let mut gaps = Vec::new();
         let mut join = |site: usize, cell: &mut u32, gap: f64| {
             if *cell == NONE {
@@ -70,6 +80,7 @@ impl Cells {
                 join(site, cell, scaled.iter().map(|x| (x.fract() - 0.5).powi(2)).sum());
             }
         }
+        cells.runs = cells.of_site.chunk_by(|a, b| a == b).map(|run| (run[0], run.len() as u32)).collect();
         cells
     }
 
@@ -88,23 +99,27 @@ impl Cells {
     /// The sum over each cell of one value for each site.
     pub fn sums(&self, values: impl IntoIterator<Item = f64>) -> Vec<f64> {
         let mut sums = vec![0.0; self.count()];
-        for (&cell, value) in self.of_site.iter().zip(values) {
+        let mut values = values.into_iter();
+        for &(cell, length) in &self.runs {
+            let of_run: f64 = values.by_ref().take(length as usize).sum();
             if let Some(sum) = sums.get_mut(cell as usize) {
-                *sum += value;
+                *sum += of_run;
             }
         }
         sums
     }
 
     /// For each cell of one slice, Σ residual/√n over its n readings, and n. White noise gives unit variance.
-    pub fn scores(&self, residual: &[f64], weights: &[f64]) -> Vec<(f64, f64)> {
+    /// The residual is zero wherever the weight is.
+    pub fn scores(&self, mut residual: &[f64], mut weights: &[f64]) -> Vec<(f64, f64)> {
         let mut sums = vec![(0.0, 0.0); self.count()];
-        for ((&cell, value), _) in
-            self.of_site.iter().zip(residual).zip(weights).filter(|(_, weight)| **weight > 0.0)
-        {
+        for &(cell, length) in &self.runs {
+            let (own, own_weights);
+            (own, residual) = residual.split_at(length as usize);
+            (own_weights, weights) = weights.split_at(length as usize);
             if let Some((sum, count)) = sums.get_mut(cell as usize) {
-                *sum += value;
-                *count += 1.0;
+                *sum += own.iter().sum::<f64>();
+                *count += own_weights.iter().filter(|weight| **weight > 0.0).count() as f64;
             }
         }
         sums.iter_mut().for_each(|(sum, count)| *sum /= f64::max(*count, 1.0).sqrt());
@@ -120,8 +135,13 @@ impl<'a> Ladder<'a> {
         let across = points
             .grid
             .map_or(point::distance(low, high) / spacing, |[rows, columns]| rows.max(columns) as f64);
-        let count = (across.max(2.0).log2() as usize).min(24);
-        Self { points, spacing, levels: (0..count).map(|_| Default::default()).collect() }
+        let count = (across.max(2.0).log2() as usize).min(MOST_LEVELS);
+        Self {
+            points,
+            spacing,
+            bounds: [low, high],
+            levels: (0..count).map(|_| Default::default()).collect(),
+        }
     }
 
     pub fn levels(&self) -> usize {

@@ -6,7 +6,7 @@
 
 use ndarray::{Array2, ArrayView2, Axis, s};
 
-use super::neighbourhood::robust_size;
+use super::noisy::robust_size;
 
 /// A spread is only taken from at least this many squares, which gives it to about 7%.
 const FEWEST_SQUARES: usize = 100;

@@ -68,13 +68,21 @@ impl Recording<'_> {
     pub fn mark_dead_values(&mut self) {
         /// The gap must be this many times the spread of the middle half of the other readings.
         const GAP: f64 = 8.0;
-        let sample = self.sample(SAMPLE);
-        for value in [sample.first(), sample.last()].into_iter().flatten().copied() {
-            let others: Vec<f64> = sample.iter().copied().filter(|other| *other != value).collect();
-            let repeats = sample.len() - others.len();
-            if others.len() < 50 || (repeats as f64) < (LEAST_DEAD_SHARE * sample.len() as f64).max(8.0) {
+        /// Fewer repeats are chance, and fewer other readings have no known spread.
+        const FEWEST_REPEATS: f64 = 8.0;
+        const FEWEST_OTHERS: usize = 50;
+        let sample = self.unsorted_sample(SAMPLE);
+        for value in
+            [f64::min, f64::max].into_iter().filter_map(|extreme| sample.iter().copied().reduce(extreme))
+        {
+            let mut others: Vec<f64> = sample.iter().copied().filter(|other| *other != value).collect();
+            let repeats = (sample.len() - others.len()) as f64;
+            if others.len() < FEWEST_OTHERS
+                || repeats < FEWEST_REPEATS.max(LEAST_DEAD_SHARE * sample.len() as f64)
+            {
                 continue;
             }
+            others.sort_unstable_by(f64::total_cmp);
             let gap = (others[0] - value).abs().min((others[others.len() - 1] - value).abs());
             let spread = others[others.len() * 3 / 4] - others[others.len() / 4];
             // Beside a coarse rounding, every value is far from the next.

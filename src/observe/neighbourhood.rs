@@ -1,10 +1,11 @@
 //! What readings say about themselves, by comparison with their neighbours: their noise, and which are faulty.
 
-use ndarray::Array2;
 use rayon::prelude::*;
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
 
+use super::noisy::{Noisy, robust_size};
+use super::pixels;
 use crate::linalg::point::{self, Point};
 use crate::linalg::vector;
 
@@ -13,8 +14,19 @@ const OUTLYING: f64 = 6.0;
 /// A quadratic in space has ten coefficients, and a contrast needs some readings to spare.
 const SCATTERED_NEIGHBOURS: usize = 18;
 /// So many contrasts give the noise to a percent or so, and more would only take longer.
-const MOST_GRID_CONTRASTS: usize = 60_000;
 const MOST_SCATTERED_CONTRASTS: usize = 6_000;
+/// Fewer sites are not worth a second thread.
+const LEAST_TASK: usize = 500;
+/// A site with fewer neighbours cannot be judged.
+const FEWEST_NEIGHBOURS: usize = 3;
+/// The median of the absolute deviations times this is their standard deviation, and a little more.
+const DEVIATION_OVER_MEDIAN: f64 = 1.5;
+/// On a slope the neighbours differ among themselves, and this share of their spread counts as noise.
+const SHARE_OF_SPREAD: f64 = 0.8;
+/// A field is smooth on the scale of two rings of pixels if its sharpest peak is so many diagonals wide.
+const DIAGONALS_FOR_TWO_RINGS: f64 = 1.87;
+/// A polynomial that is this close to the earlier ones, as on a line of sensors, is left out of a contrast.
+const DEPENDENT: f64 = 1e-4;
 
 pub struct Neighbourhood<'a> {
     points: &'a [Point],
@@ -24,22 +36,6 @@ pub struct Neighbourhood<'a> {
 enum Layout {
     Grid { rows: usize, columns: usize },
     Scattered(RTree<GeomWithData<Point, usize>>),
-}
-
-/// One frame. A reading is NaN if it is to be left out.
-#[derive(Clone, Copy)]
-pub struct Noisy<'a> {
-    pub values: &'a [f64],
-    /// Each reading's noise, up to a common factor.
-    pub noise: &'a [f64],
-}
-
-impl<'a> Noisy<'a> {
-    /// One for each row of two arrays of slices × sites.
-    pub fn of_slices(values: &'a Array2<f64>, noise: &'a Array2<f64>) -> impl Iterator<Item = Self> {
-        let rows = values.rows().into_iter().zip(noise.rows());
-        rows.filter_map(|(values, noise)| Some(Self { values: values.to_slice()?, noise: noise.to_slice()? }))
-    }
 }
 
 impl<'a> Neighbourhood<'a> {
@@ -102,44 +98,30 @@ impl<'a> Neighbourhood<'a> {
     }
 
     fn level_of_contrasts(&self, frames: &[Noisy<'_>]) -> Option<f64> {
-        const SECOND_DIFFERENCES: [f64; 9] = [4.0, 1.0, -2.0, 1.0, -2.0, -2.0, 1.0, -2.0, 1.0];
-        let most = if matches!(self.layout, Layout::Grid { .. }) {
-            MOST_GRID_CONTRASTS / frames.len().clamp(1, 30)
-        } else {
-            MOST_SCATTERED_CONTRASTS
+        let mut sizes = match self.layout {
+            Layout::Grid { rows, columns } => pixels::contrasts(frames, [rows, columns]),
+            Layout::Scattered(_) => self.scattered_contrasts(frames),
         };
-        let sites = (0..self.points.len())
+        sizes.retain(|size| size.is_finite());
+        robust_size(sizes)
+    }
+
+    fn scattered_contrasts(&self, frames: &[Noisy<'_>]) -> Vec<f64> {
+        let of_site = |site: usize| {
+            let mut sites = Vec::new();
+            self.around(site, 1, &mut sites);
+            sites.insert(0, site);
+            sites.retain(|&other| frames.iter().any(|frame| !frame.values[other].is_nan()));
+            let weights = self.contrast(&sites);
+            frames.iter().map(move |frame| frame.contrast(&sites, &weights))
+        };
+        let step = self.points.len().div_ceil(MOST_SCATTERED_CONTRASTS).max(1);
+        (0..self.points.len())
             .into_par_iter()
-            .step_by(self.points.len().div_ceil(most).max(1))
-            .with_min_len(2_000);
-        let contrasts = sites.fold(<(Vec<f64>, Vec<usize>)>::default, |(mut contrasts, mut others), site| {
-            self.around(site, 1, &mut others);
-            others.insert(0, site);
-            let scattered;
-            let weights: &[f64] = match self.layout {
-                Layout::Grid { .. } if others.len() == 9 => &SECOND_DIFFERENCES,
-                Layout::Grid { .. } => &[],
-                Layout::Scattered(_) => {
-                    others.retain(|&other| frames.iter().any(|frame| !frame.values[other].is_nan()));
-                    scattered = self.contrast(&others);
-                    &scattered
-                }
-            };
-            contrasts.extend(frames.iter().map(|frame| {
-                let terms = || others.iter().zip(weights);
-                let spread =
-                    terms().map(|(&other, weight)| (weight * frame.noise[other]).powi(2)).sum::<f64>().sqrt();
-                (terms()
-                    .map(|(&other, weight)| weight * (frame.values[other] - frame.values[others[0]]))
-                    .sum::<f64>()
-                    / spread)
-                    .abs()
-            }));
-            (contrasts, others)
-        });
-        robust_size(
-            contrasts.flat_map_iter(|(contrasts, _)| contrasts).filter(|size| size.is_finite()).collect(),
-        )
+            .step_by(step)
+            .with_min_len(LEAST_TASK)
+            .flat_map_iter(of_site)
+            .collect()
     }
 
     /// Weights that single out the first site and annihilate polynomials of degree 2. Empty if there are none.
@@ -155,7 +137,7 @@ impl<'a> Neighbourhood<'a> {
                 vector::add_scaled(&mut column, -along, unit);
             }
             let size = vector::norm(&column);
-            (size > 1e-4).then(|| column.iter().map(|entry| entry / size).collect::<Vec<f64>>())
+            (size > DEPENDENT).then(|| column.iter().map(|entry| entry / size).collect::<Vec<f64>>())
         };
         for (a, b) in (0..4).flat_map(|a| (a..4).map(move |b| (a, b))) {
             basis.extend(reduced(
@@ -178,62 +160,50 @@ impl<'a> Neighbourhood<'a> {
         peak: impl Fn(usize, f64) -> f64 + Sync,
     ) -> Vec<usize> {
         // A wider ring outvotes a cluster of bad pixels, if the field is smooth on its scale.
-        let is_fine = matches!(self.layout, Layout::Grid { columns, .. } if 2.8 * point::distance(self.points[0], self.points[columns + 1]) < 1.5 * length);
+        let (radius, suspects) = match self.layout {
+            Layout::Grid { rows, columns } => {
+                let diagonal = point::distance(self.points[0], self.points[columns + 1]);
+                let radius = if DIAGONALS_FOR_TWO_RINGS * diagonal < length { 2 } else { 1 };
+                (radius, pixels::unlike_most_neighbours(frame, [rows, columns], radius, OUTLYING * level))
+            }
+            Layout::Scattered(_) => (1, (0..self.points.len()).collect()),
+        };
         let is_outlier = |(others, around): &mut (Vec<usize>, Vec<f64>), site: usize| {
-            let (value, noise) = (frame.values[site], level * frame.noise[site]);
+            let value = frame.values[site];
+            let noise = level * frame.noise[site];
             if value.is_nan() {
                 return None;
             }
-            self.around(site, 1 + usize::from(is_fine), others);
+            self.around(site, radius, others);
             others.retain(|&other| !frame.values[other].is_nan());
             let alike = others
                 .iter()
                 .filter(|&&other| (frame.values[other] - value).abs() < OUTLYING * noise)
                 .count();
-            if others.len() < 3 || 2 * alike > others.len() {
+            if others.len() < FEWEST_NEIGHBOURS || 2 * alike > others.len() {
                 return None;
             }
             around.clear();
             around.extend(others.iter().map(|&other| frame.values[other]));
             let middle = vector::median(around);
             around.iter_mut().for_each(|other| *other = (*other - middle).abs());
-            let spread = 1.5 * vector::median(around);
+            let spread = DEVIATION_OVER_MEDIAN * vector::median(around);
             let reach = others
                 .iter()
                 .map(|&other| point::distance(self.points[other], self.points[site]))
                 .fold(0.0, f64::max);
             let fall = -(-0.5 * (reach / length).powi(2)).exp_m1();
-            ((value - middle).abs() > OUTLYING * noise.max(0.8 * spread) + fall * peak(site, value - middle))
-                .then_some(site)
+            ((value - middle).abs()
+                > OUTLYING * noise.max(SHARE_OF_SPREAD * spread) + fall * peak(site, value - middle))
+            .then_some(site)
         };
-        (0..self.points.len())
+        suspects
             .into_par_iter()
-            .with_min_len(2_000)
+            .with_min_len(LEAST_TASK)
             .map_init(Default::default, is_outlier)
             .flatten()
             .collect()
     }
-}
-
-/// The standard deviation behind the sizes of Gaussian samples, some of which are far too large.
-pub(super) fn robust_size(mut sizes: Vec<f64>) -> Option<f64> {
-    if sizes.len() < 8 {
-        return None;
-    }
-    let root_mean_square = |sizes: &[f64], limit: f64| {
-        let (sum, count) = sizes
-            .iter()
-            .filter(|size| **size <= limit)
-            .fold((0.0, 0.0), |(sum, count), size| (sum + size * size, count + 1.0));
-        (sum / f64::max(count, 1.0)).sqrt()
-    };
-    // Coarsely rounded readings make most contrasts zero, so the median alone can miss their noise.
-    let middle = vector::median(&mut sizes) / 0.6745;
-    let tenth = sizes.len() * 9 / 10;
-    let upper = *sizes.select_nth_unstable_by(tenth, f64::total_cmp).1 / 1.645;
-    let start = if middle > 1e-6 * upper { middle } else { upper };
-    // Cutting a Gaussian at three deviations shrinks its root mean square to 0.9866.
-    Some((0..3).fold(start, |level, _| root_mean_square(&sizes, 3.0 * level) / 0.9866))
 }
 
 #[cfg(test)]

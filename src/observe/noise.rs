@@ -2,7 +2,8 @@
 
 use ndarray::{Array2, ArrayView2};
 
-use super::neighbourhood::{Neighbourhood, Noisy, robust_size};
+use super::neighbourhood::Neighbourhood;
+use super::noisy::{Noisy, robust_size};
 use super::{Correlation, Recording, Slices};
 use crate::linalg::vector;
 
@@ -135,7 +136,7 @@ impl<'a> NoiseGauge<'a> {
         let ratios: Vec<f64> =
             slices.values.iter().zip(&slices.noise).map(|(value, stated)| value / stated).collect();
         let floor = (LEAST_NOISE * vector::largest_magnitude(&ratios)).max(1e-30);
-        let stated = slices.noise.iter().copied().find(|stated| stated.is_finite()).unwrap_or(1.0);
+        let stated = slices.usual_noise();
         let mut used = estimate.unwrap_or(Correlation::white(1.0));
         let rounding = self.rounding.filter(|step| *step > COARSE_ROUNDING * used.pixel * stated);
         if let Some(step) = rounding {

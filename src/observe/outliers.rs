@@ -2,7 +2,8 @@
 
 use ndarray::Array2;
 
-use super::neighbourhood::{Neighbourhood, Noisy};
+use super::neighbourhood::Neighbourhood;
+use super::noisy::Noisy;
 use super::{Recording, Slices, Status, TimeBasis};
 
 /// Outliers in a mixed recording are looked for in this many leading slices, where a faulty pixel shows.

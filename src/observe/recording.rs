@@ -48,6 +48,13 @@ pub struct Slices {
     pub means: Vec<f64>,
 }
 
+impl Slices {
+    /// The stated noise of the first value that has one.
+    pub fn usual_noise(&self) -> f64 {
+        self.noise.iter().copied().find(|stated| stated.is_finite()).unwrap_or(1.0)
+    }
+}
+
 impl<'a> Recording<'a> {
     pub fn new(points: &'a Points, values: ArrayView2<'a, f64>, stated_noise: Option<&'a [f64]>) -> Self {
         let of_site = |site: usize| match points.places[site] {
@@ -85,6 +92,12 @@ impl<'a> Recording<'a> {
 
     /// Up to about `most` of the readings that are used, from all over the recording, rising.
     pub fn sample(&self, most: usize) -> Vec<f64> {
+        let mut values = self.unsorted_sample(most);
+        values.sort_unstable_by(f64::total_cmp);
+        values
+    }
+
+    pub(super) fn unsorted_sample(&self, most: usize) -> Vec<f64> {
         // An odd step does not keep to one column of an image or to one colour of a chessboard.
         let mut step = self.values.len() / most + 1;
         while step > 1 && (step.is_multiple_of(2) || self.points.count().is_multiple_of(step)) {
@@ -95,10 +108,7 @@ impl<'a> Recording<'a> {
             let values = (0..self.values.len()).step_by(step).map(|k| self.used(k / sites, k % sites));
             values.filter(|value| !value.is_nan()).collect()
         };
-        let mut values =
-            Some(sample(step)).filter(|values| values.len() > most / 100).unwrap_or_else(|| sample(1));
-        values.sort_unstable_by(f64::total_cmp);
-        values
+        Some(sample(step)).filter(|values| values.len() > most / 100).unwrap_or_else(|| sample(1))
     }
 
     pub fn slices(&self, basis: &TimeBasis, reference: f64) -> Slices {

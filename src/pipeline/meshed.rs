@@ -11,11 +11,11 @@ use crate::observe::Points;
 use crate::source::{Blueprint, Propagation};
 use crate::spec::{Problem, Refusal, coefficient_refusal};
 
-/// The part, with a margin beyond each open side that stands in for the rest of it.
+/// The part, with a margin beyond each open side that stands in for the rest of it, or the box around the part.
 #[derive(Clone)]
 pub struct Extended {
     pub geometry: Arc<Geometry>,
-    /// `None` if no side is open.
+    /// `None` if this is the part itself.
     cuboid: Option<Cuboid>,
 }
 
@@ -30,9 +30,12 @@ impl Extended {
         let Some(cuboid) = Cuboid::of(&problem.geometry).filter(|_| !sides.is_empty()) else {
             return Ok(Self { geometry: problem.geometry.clone(), cuboid: None });
         };
-        let cuboid = cuboid.extended(sides, margin);
-        let geometry =
-            cuboid.geometry().ok_or(NumericalError::NotFinite("the part beyond its open sides"))?;
+        Self::of_box(cuboid.extended(sides, margin))
+    }
+
+    /// A box that holds the part.
+    pub fn of_box(cuboid: Cuboid) -> Result<Self, Failure> {
+        let geometry = cuboid.geometry().ok_or(NumericalError::NotFinite("the box around the part"))?;
         Ok(Self { geometry: geometry.into(), cuboid: Some(cuboid) })
     }
 
@@ -109,31 +112,23 @@ impl Meshed {
         &self.propagation.blueprint.space
     }
 
-    /// The space of the result's files: this one, or one with the same elements on the part without its margin.
+    /// The space of the result's files: this one, or one with the same elements on the part itself.
     pub fn visible_space(&self, problem: &Problem) -> Arc<Space> {
         if Arc::ptr_eq(&self.space().geometry, &problem.geometry) {
             return self.space().clone();
         }
-        let automatic = || {
-            Mesh::of_elements(
-                &problem.geometry,
-                self.mesh.degree(),
-                self.mesh.longest_element(),
-                f64::INFINITY,
-            )
-        };
+        let automatic = || problem.mesher().of_length(self.mesh.longest_element());
         let mesh = problem.meshing.given.clone().unwrap_or_else(automatic);
         Space::new(problem.geometry.clone(), &mesh, &[]).into()
     }
 
-    /// Coefficients in the visible space. Beside a margin they are the field's values, which keeps their sign.
+    /// Coefficients in the visible space. From another space they are the field's values, which keeps their sign.
     pub fn visible(&self, coefficients: Vec<f64>, visible: &Arc<Space>) -> Vec<f64> {
         let Some(cuboid) = Cuboid::of(&self.space().geometry).filter(|_| !Arc::ptr_eq(visible, self.space()))
         else {
             return coefficients;
         };
-        let value =
-            |place| self.space().value(cuboid.place(visible.geometry.jet(place).position), &coefficients);
-        visible.greville_places().map(value).collect()
+        let value = |&centroid| self.space().value(cuboid.place(centroid), &coefficients);
+        visible.centroids().iter().map(value).collect()
     }
 }

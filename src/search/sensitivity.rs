@@ -68,7 +68,7 @@ fn probes_for_even_readings(evolution: &Evolution) -> usize {
 /// The mean of (Aᵀξ)ⱼ² over so many probes ξ.
 fn mean_squares(map: ForwardMap<'_>, probes: usize) -> Result<Vec<f64>, NumericalError> {
     let free = map.evolution.space.free;
-    let threads = rayon::current_num_threads();
+    let threads = crate::linalg::shares();
     let batch = map.evolution.batch().min(probes.div_ceil(threads)).min(MOST_BATCH);
     let noise = |&seed: &u64| Random::new(seed ^ SEED).normals(map.sensor.rows());
     let probe =

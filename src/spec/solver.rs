@@ -54,6 +54,9 @@ pub struct SolverSettings {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tt_format: Option<TtFormat>,
     pub early_stopping: bool,
+    /// Unless it was asked for, a search that only seeds a fit may end sooner.
+    #[serde(skip)]
+    pub is_tolerance_given: bool,
     /// Unless it was asked for, `auto` spends no work on `inner_tolerance`, and `amen` only does once u settles.
     #[serde(skip)]
     pub is_inner_tolerance_given: bool,
@@ -102,6 +105,7 @@ impl SolverSettings {
             max_rank: method.uses_trains().then(|| spec.max_rank.unwrap_or(USUAL_RANK_CAP)),
             tt_format,
             early_stopping: spec.early_stopping.unwrap_or(false),
+            is_tolerance_given: spec.tolerance.is_some(),
             is_inner_tolerance_given: spec.inner_tolerance.is_some(),
             has_fallback: false,
         }

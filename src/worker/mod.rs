@@ -24,10 +24,12 @@ pub use recorder::Recorder;
 const PAUSE: std::time::Duration = std::time::Duration::from_secs(1);
 /// Progress that can wait for a locked database or a server that is away. Past it, the job's process waits too.
 pub const MOST_UNRECORDED: usize = 1 << 16;
-const CORES_FOR_A_WORKER: usize = 4;
+/// Small jobs gain little from more threads than these.
+const CORES_FOR_A_WORKER: usize = 2;
 
+/// With two workers or more, one solves while the other waits for the disk.
 pub fn usual_workers() -> usize {
-    (cores() / CORES_FOR_A_WORKER).max(1)
+    (cores() / CORES_FOR_A_WORKER).max(2).min(cores())
 }
 
 /// The cores that this process may use, which follows a container's CPU limit.
@@ -35,7 +37,7 @@ pub fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }
 
-/// A job's threads cannot change while it runs, so each worker keeps to its share even when the others are idle.
-pub fn threads_for_each(workers: usize) -> usize {
-    (cores() / workers.max(1)).max(1)
+/// A job's share of the cores when it starts as one of so many. A lone job gets them all.
+pub fn threads_among(running: usize) -> usize {
+    (cores() / running.max(1)).max(1)
 }

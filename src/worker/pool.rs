@@ -93,12 +93,13 @@ impl Pool {
     async fn solve(&self, claim: &mut Claim, spare: &mut Spare) -> Result<Synced, Ending> {
         let cannot_start =
             |error| Ending::Crashed(format!("the job's process could not be started: {error}"));
-        let (attempt, process) = (claim.attempt, spare.take().map_err(cannot_start)?);
+        let attempt = claim.attempt;
+        let process = spare.take().map_err(cannot_start)?;
         let output = self.store.stage().await.map_err(failed)?;
         let order = Order {
             inputs: self.store.inputs_folder(attempt.job),
             output: output.path().into(),
-            threads: super::threads_for_each(self.workers),
+            threads: super::threads_among(self.busy()),
             allowance: self.allowance.clone(),
         };
         tracing::info!(threads = order.threads, "attempt started");

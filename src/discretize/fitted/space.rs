@@ -232,13 +232,20 @@ impl Space {
         (seen.iter().map(|&k| numbers[k]).collect(), kept)
     }
 
-    /// For one patch with no glued functions: the coefficients of the spline with these values at the Greville points.
-    pub fn interpolating(&self, mut values: Vec<f64>) -> Vec<f64> {
-        for basis in &self.patches[0].bases {
-            let lines = dense::view(&values, basis.size(), values.len() / basis.size());
-            values = dense::flattened(basis.interpolating(lines).transpose());
+    /// The coefficients of the spline with these values at the Greville points of each patch, or of a CAD part's box.
+    pub fn interpolating(&self, values: Vec<f64>) -> Vec<f64> {
+        let mut listed = Vec::new();
+        for bases in self.bases() {
+            let mut own = values[listed.len()..][..bases.iter().map(Basis::size).product()].to_vec();
+            for basis in bases {
+                let lines = dense::view(&own, basis.size(), own.len() / basis.size());
+                own = dense::flattened(basis.interpolating(lines).transpose());
+            }
+            listed.extend(own);
         }
-        self.numbered(&values)
+        let Some(immersed) = &self.immersed else { return self.numbered(&listed) };
+        let shape = immersed.bases.each_ref().map(Basis::size);
+        immersed.functions.iter().map(|&index| listed[flat_index(shape, index)]).collect()
     }
 
     /// A field's value. Coefficients past the end of the slice are zero.

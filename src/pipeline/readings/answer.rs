@@ -76,7 +76,7 @@ pub fn answer<'a>(
         histories: prediction.histories(sources.iter().map(|source| point::padded(&source.position))),
         fit: Some(fit),
         converged,
-        is_closed_form: stage.is_closed_form,
+        is_closed_form: stage.is_closed_form(),
         ..Answer::new(stage.meshed, fields, prediction.frames(), sources)
     })
 }

@@ -1,4 +1,5 @@
-//! Checks a fit's mesh against a finer one: the same sources must give the same readings, to well within the noise.
+//! Checks how a fit followed the heat. A finer mesh must give the same readings, to well within the noise, and a box
+//! that stood in for the part must have had all the walls that the heat reached.
 
 use std::sync::atomic::AtomicUsize;
 
@@ -6,10 +7,12 @@ use super::Job;
 use super::observed::Observed;
 use super::round::{Fitted, sources_rise};
 use super::stage::Stage;
-use crate::linalg::vector;
-use crate::observe::Blur;
+use crate::domain::Enclosure;
+use crate::linalg::{NumericalError, vector};
+use crate::observe::{Blur, Points};
 use crate::pipeline::log::Log;
 use crate::pipeline::{Failure, diagnosis};
+use crate::source::Forward;
 use crate::spec::meshing::REFINEMENT;
 
 /// Each refinement doubles the work in 2D and triples it in 3D.
@@ -22,6 +25,11 @@ const SLIGHT: f64 = 2.0;
 /// has more than these entries is fitted on only if the error is above this share of the peak; else the user is told.
 const QUICK_FACTOR: f64 = 4e6;
 const GROSS: f64 = 0.1;
+
+/// In units of the noise: the rise at a wall that counts as none. It is the error that an automatic mesh aims at.
+const NO_RISE: f64 = 0.12;
+/// Beside a misfit, a rise of this share of the peak counts as none too.
+const NO_RISE_IN_A_MISFIT: f64 = 0.005;
 
 pub struct Refinement {
     pub stage: Stage,
@@ -43,7 +51,7 @@ pub fn finer_stage(
     /// A finer mesh that is affordable must have elements this much shorter to tell anything.
     const LEAST_REFINEMENT: f64 = 1.15;
     let problem = job.problem;
-    if stage.is_closed_form || (fitted.sources.is_empty() && problem.model.equation.dirichlet.is_empty()) {
+    if stage.is_closed_form() || (fitted.sources.is_empty() && problem.model.equation.dirichlet.is_empty()) {
         return Ok(None);
     }
     let mesher = problem.mesher_on(&stage.part.geometry);
@@ -54,7 +62,7 @@ pub fn finer_stage(
         .reduce(f64::min)
         .filter(|_| !problem.model.is_ideal());
     let width = (stage.finest_detail(job).powi(2) + narrowest.unwrap_or(0.0)).sqrt();
-    let expected = mesher.expected_error(&stage.meshed.mesh, width) * observed.signal().0;
+    let expected = mesher.expected_error(&stage.meshed.mesh, width) * observed.signal().peak;
     let is_given = problem.meshing.given.is_some();
     if (is_given && expected < PLAINLY_FINE)
         || mesher.affordable(stage.element_length / REFINEMENT).length
@@ -70,7 +78,7 @@ pub fn finer_stage(
     let (largest, is_negligible) = mesh_error(job, observed, &finer, fitted)?;
     let is_too_costly = problem.geometry.dimension() == 3
         && finer.meshed.mesh.factor_entries().is_some_and(|entries| entries > QUICK_FACTOR)
-        && largest < GROSS * observed.signal().0;
+        && largest < GROSS * observed.signal().peak;
     if !is_negligible && !is_too_costly && !is_given && refinements < MOST_REFINEMENTS {
         return Ok(Some(Refinement { stage: finer, is_slight: largest < SLIGHT }));
     }
@@ -114,4 +122,29 @@ fn mesh_error(
         largest,
         largest < LARGEST && (vector::norm(&errors) / noise).powi(2) < CHI_SQUARE[0] + CHI_SQUARE[1] * count,
     ))
+}
+
+/// Whether the fitted sources' heat has reached a wall that the stage's box lacks.
+pub fn is_overrun(
+    job: Job<'_>,
+    observed: &Observed<'_>,
+    stage: &Stage,
+    fitted: &Fitted,
+) -> Result<bool, NumericalError> {
+    let Some(Enclosure { cuboid, inner_walls }) =
+        stage.enclosure.as_ref().filter(|enclosure| !enclosure.inner_walls.is_empty())
+    else {
+        return Ok(false);
+    };
+    let places = inner_walls.iter().map(|&position| Some(cuboid.place(position))).collect();
+    let walls = Points::table(inner_walls.clone(), places);
+    let evaluations = AtomicUsize::new(0);
+    let forward = Forward {
+        medium: stage.closed_form_at(job, cuboid, &walls),
+        ..stage.forward(job, &observed.basis, &evaluations)?
+    };
+    let rows = observed.basis.slices() * walls.count();
+    let rise = vector::largest_magnitude(&forward.prediction(&fitted.sources, observed.reference, rows)?);
+    let of_the_misfit = if fitted.is_mismatch { NO_RISE_IN_A_MISFIT * observed.signal().peak } else { 0.0 };
+    Ok(rise / observed.noise_of_a_value() > NO_RISE.max(of_the_misfit))
 }

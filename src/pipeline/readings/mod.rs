@@ -9,6 +9,7 @@ mod rounds;
 mod screening;
 mod seeds;
 mod stage;
+mod stand_in;
 mod time_courses;
 mod unfitted;
 

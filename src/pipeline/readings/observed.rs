@@ -44,6 +44,12 @@ pub struct Observed<'a> {
     rounded: Option<Array2<f64>>,
 }
 
+/// The size of the slices in units of the noise.
+pub struct Signal {
+    pub peak: f64,
+    pub norm: f64,
+}
+
 /// How much a revision has changed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Change {
@@ -69,7 +75,7 @@ impl<'a> Observed<'a> {
         let noise = gauge.beside_sources(&slices).ok_or_else(diagnosis::noise_unknown)?;
         let has_cold_spots = screened.has_cold_spots(job);
         let is_one_sided = job.search.prior.nonnegative && !has_cold_spots;
-        let stated = slices.noise.iter().copied().find(|stated| stated.is_finite()).unwrap_or(1.0);
+        let stated = slices.usual_noise();
         let floor =
             if is_one_sided { screened.floor(noise.used.pixel * stated, frames_before) } else { middle };
         let reference = model.ambient.unwrap_or(floor);
@@ -149,13 +155,30 @@ impl<'a> Observed<'a> {
         self.slices.without(&self.outliers, &self.basis)
     }
 
-    /// The signal's peak and norm in units of the noise.
-    pub fn signal(&self) -> (f64, f64) {
+    pub fn signal(&self) -> Signal {
         let kept = self.kept();
         let ratio = |(value, stated): (&f64, &f64)| value / (stated * self.noise.used.smooth);
         let ratios: Vec<f64> =
             kept.values.iter().zip(&kept.noise).map(ratio).filter(|ratio| !ratio.is_nan()).collect();
-        (vector::largest_magnitude(&ratios), vector::norm(&ratios))
+        Signal { peak: vector::largest_magnitude(&ratios), norm: vector::norm(&ratios) }
+    }
+
+    /// For each site, how far it gets from the cooler readings in any slice, in units of the noise.
+    pub fn rises(&self) -> Vec<f64> {
+        let kept = self.kept();
+        let mut rises = vec![0.0_f64; kept.values.ncols()];
+        for (slice, share) in self.basis.constant().into_iter().enumerate() {
+            let floor = share * (self.floor - self.reference);
+            ndarray::azip!((rise in &mut rises, value in kept.values.row(slice), stated in kept.noise.row(slice)) {
+                *rise = rise.max((value - floor).abs() / (stated * self.noise.used.smooth));
+            });
+        }
+        rises
+    }
+
+    /// The usual noise of one value of a slice, in the readings' unit.
+    pub fn noise_of_a_value(&self) -> f64 {
+        self.slices.usual_noise() * self.noise.used.smooth
     }
 
     /// `per_ambient` is how the slices change with the ambient, where held sides make that uneven.

@@ -1,12 +1,11 @@
 //! Fits the sources, lets the residual correct what was assumed, and goes round again until nothing changes.
 
 use super::Job;
-use super::mesh_check::finer_stage;
+use super::mesh_check::{finer_stage, is_overrun};
 use super::observed::{Change, Observed};
 use super::round::{Fitted, round};
 use super::seeds::{self, Seeds};
 use super::stage::Stage;
-use crate::fit::Guess;
 use crate::model::Timing;
 use crate::pipeline::log::Log;
 use crate::pipeline::{Failure, Phase};
@@ -27,14 +26,17 @@ pub fn fit(
     let set_up_for = stage.finest_detail(job);
     let mut fitted = revised(job, observed, stage, &seeds.sources, Change::Evidence, log)?;
     if (stage.finest_detail(job) / set_up_for).ln().abs() > OTHER_SCALE.ln()
-        && (fitted.is_mismatch || !stage.is_closed_form)
+        && (fitted.is_mismatch || !stage.is_closed_form())
     {
         log.applications += stage.meshed.propagation.evolution.applications();
-        *stage = Stage::new(
-            job,
-            &Guess { constants: stage.constants.clone(), spot_width: stage.spot_width },
-            observed,
-        )?;
+        *stage = Stage::new(job, &stage.guess(), observed)?;
+        *seeds = seeds::search(job, observed, stage, log)?;
+        fitted = revised(job, observed, stage, &seeds.sources, Change::Evidence, log)?;
+    }
+    if is_overrun(job, observed, stage, &fitted)? {
+        log.phase(Phase::Refining)?;
+        log.applications += stage.meshed.propagation.evolution.applications();
+        *stage = Stage::on_a_mesh(job, &stage.guess(), observed)?;
         *seeds = seeds::search(job, observed, stage, log)?;
         fitted = revised(job, observed, stage, &seeds.sources, Change::Evidence, log)?;
     }

@@ -6,7 +6,7 @@ use crate::linalg::vector;
 use crate::observe::Recording;
 
 /// Enough readings for the quantiles that are taken of them.
-const SAMPLE: usize = 16_000;
+const SAMPLE: usize = 6_000;
 
 pub struct Screened<'a> {
     pub recording: Recording<'a>,
@@ -55,7 +55,8 @@ impl Screened<'_> {
         self.sample.len() >= FEWEST_READINGS
             && !job.problem.model.has_held_values()
             && job.problem.model.equation.dirichlet.is_empty()
-            && middle - low > DOMINANCE * (high - middle).max(self.recording.rounding().unwrap_or(0.0))
+            && middle - low > DOMINANCE * (high - middle)
+            && middle - low > DOMINANCE * self.recording.rounding().unwrap_or(0.0)
             && is_in_every_frame()
     }
 

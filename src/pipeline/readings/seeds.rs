@@ -23,8 +23,6 @@ use crate::spec::Search;
 const ROUGHNESS: f64 = 5e-3;
 /// Pixels are averaged over squares of up to this share of an element.
 const BIN: f64 = 0.9;
-/// The default of `solver.tolerance`.
-const USUAL_TOLERANCE: f64 = 1e-4;
 /// Spikes that blur into one peak at this share of the finest detail are one seed.
 const ONE_PEAK: f64 = 0.8;
 
@@ -49,7 +47,7 @@ impl Seeds {
 pub fn for_seeds(job: Job<'_>) -> Search {
     const TOLERANCE: f64 = 1e-2;
     let mut search = job.search.clone();
-    if !is_prescribed(job) && !job.problem.model.is_ideal() && search.solver.tolerance == USUAL_TOLERANCE {
+    if !is_prescribed(job) && !job.problem.model.is_ideal() && !search.solver.is_tolerance_given {
         search.solver.tolerance = TOLERANCE;
     }
     search
@@ -65,6 +63,7 @@ pub fn search(
     let nonnegative = job.search.prior.nonnegative && !observed.has_cold_spots;
     let search = Search {
         prior: crate::search::Prior { nonnegative, ..job.search.prior.clone() },
+        region: stage.searched_region(job).into(),
         ..job.search.clone()
     };
     let (mut places, mut frames) = frames(job, observed, stage, &basis)?;
@@ -198,7 +197,7 @@ fn coarsened(
     }
     let peak = frames.iter().map(|frame| vector::largest_magnitude(&frame.values)).fold(0.0, f64::max);
     let roughness =
-        if stage.is_closed_form || !job.problem.model.is_ideal() { ROUGHNESS * peak } else { 0.0 };
+        if stage.is_closed_form() || !job.problem.model.is_ideal() { ROUGHNESS * peak } else { 0.0 };
     for weight in frames.iter_mut().flat_map(|frame| &mut frame.weights).filter(|weight| **weight > 0.0) {
         *weight = 1.0 / weight.recip().hypot(roughness);
     }

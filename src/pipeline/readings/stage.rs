@@ -5,11 +5,12 @@ use std::sync::atomic::AtomicUsize;
 
 use super::Job;
 use super::observed::Observed;
-use crate::domain::Cuboid;
+use super::stand_in;
+use crate::domain::{Cuboid, Enclosure, Region};
 use crate::fit::{Guess, Settings};
 use crate::linalg::NumericalError;
 use crate::model::{Constant, Constants, Heating, diffusion_length};
-use crate::observe::{Sampler, TimeBasis};
+use crate::observe::{Points, Sampler, TimeBasis};
 use crate::pipeline::Failure;
 use crate::pipeline::meshed::{Extended, Meshed};
 use crate::pipeline::solvers::operator_tolerance;
@@ -42,7 +43,8 @@ pub struct Stage {
     /// The elements' length that was asked for.
     pub element_length: f64,
     pub medium: Arc<dyn Medium>,
-    pub is_closed_form: bool,
+    /// The box whose closed form the fit uses, if it does.
+    pub enclosure: Option<Enclosure>,
     /// Where sources may lie.
     pub allowed: Extended,
     pub spot_width: Option<f64>,
@@ -60,19 +62,19 @@ pub fn is_prescribed(job: Job<'_>) -> bool {
 
 impl Stage {
     pub fn new(job: Job<'_>, guess: &Guess, observed: &Observed<'_>) -> Result<Self, Failure> {
-        let (peak, norm) = observed.signal();
-        let tolerance = operator_tolerance(job.search, norm);
-        match Cuboid::of(&job.problem.geometry) {
-            Some(cuboid) if ClosedForm::holds(&cuboid, &job.problem.model) && !is_prescribed(job) => {
-                Self::in_closed_form(job, guess, cuboid, tolerance)
-            }
-            _ => Self::on_a_mesh(job, guess, MESH_ERROR / peak, tolerance),
+        let detail = finest_detail(job, &guess.constants, guess.spot_width);
+        match (!is_prescribed(job)).then(|| stand_in::enclosure(job, observed, detail)).flatten() {
+            Some(enclosure) => Self::in_closed_form(job, guess, observed, enclosure),
+            None => Self::on_a_mesh(job, guess, observed),
         }
     }
 
-    /// One mesh serves the search and the fit. An automatic one aims at `mesh_error`, beside the peak.
-    fn on_a_mesh(job: Job<'_>, guess: &Guess, mesh_error: f64, tolerance: f64) -> Result<Self, Failure> {
+    /// One mesh serves the search and the fit.
+    pub fn on_a_mesh(job: Job<'_>, guess: &Guess, observed: &Observed<'_>) -> Result<Self, Failure> {
         let Guess { constants, spot_width } = guess.clone();
+        let signal = observed.signal();
+        let mesh_error = MESH_ERROR / signal.peak;
+        let tolerance = operator_tolerance(job.search, signal.norm);
         let part = Extended::new(job.problem, Extended::full_margin(job.problem, &constants))?;
         let (mesh, element_length) = match part.given_mesh(job.problem) {
             Some(mesh) => (mesh.clone(), mesh.longest_element()),
@@ -92,46 +94,68 @@ impl Stage {
             meshed,
             element_length,
             medium,
-            is_closed_form: false,
+            enclosure: None,
             spot_width,
             tolerance,
         })
     }
 
     /// A coarse mesh serves the search, and the closed form the fit.
-    fn in_closed_form(job: Job<'_>, guess: &Guess, cuboid: Cuboid, tolerance: f64) -> Result<Self, Failure> {
+    fn in_closed_form(
+        job: Job<'_>,
+        guess: &Guess,
+        observed: &Observed<'_>,
+        enclosure: Enclosure,
+    ) -> Result<Self, Failure> {
         let Guess { constants, spot_width } = guess.clone();
         let problem = job.problem;
         let length = finest_detail(job, &constants, spot_width);
         let margin = Extended::full_margin(problem, &constants);
         let seed_width = length.max(SEED_ELEMENT / LONGEST_ELEMENT * spot_width.unwrap_or(0.0));
-        let part = Extended::new(problem, margin.min(SEED_MARGIN * seed_width))?;
+        let part = match Cuboid::of(&problem.geometry) {
+            Some(_) => Extended::new(problem, margin.min(SEED_MARGIN * seed_width))?,
+            None => Extended::of_box(enclosure.cuboid.clone())?,
+        };
         let automatic = problem.mesher_on(&part.geometry).for_seeds(seed_width);
         let meshed =
             part.meshed(problem, automatic.mesh, &constants, &problem.model.own_timing, SEED_TOLERANCE)?;
-        let tolerance =
-            (CLOSED_FORM_SLACK * tolerance).clamp(CLOSED_FORM_TOLERANCE[0], CLOSED_FORM_TOLERANCE[1]);
-        let medium = Arc::new(ClosedForm::new(
-            cuboid,
-            &problem.model,
-            constants.clone(),
-            job.points,
-            narrowest(job, length) / 2.0,
-            tolerance,
-        ));
+        let tolerance = (CLOSED_FORM_SLACK * operator_tolerance(job.search, observed.signal().norm))
+            .clamp(CLOSED_FORM_TOLERANCE[0], CLOSED_FORM_TOLERANCE[1]);
         let [least, most] = BEYOND_OPEN_SIDES.map(|share| share * problem.geometry.size());
-        let allowed = Extended::new(problem, margin.min(most).max(least))?;
         Ok(Self {
+            medium: closed_form(job, guess, &enclosure.cuboid, job.points, tolerance),
             constants,
             part,
             meshed,
             element_length: automatic.length,
-            medium,
-            is_closed_form: true,
-            allowed,
+            enclosure: Some(enclosure),
+            allowed: Extended::new(problem, margin.min(most).max(least))?,
             spot_width,
             tolerance,
         })
+    }
+
+    pub fn is_closed_form(&self) -> bool {
+        self.enclosure.is_some()
+    }
+
+    /// What a new stage would start from.
+    pub fn guess(&self) -> Guess {
+        Guess { constants: self.constants.clone(), spot_width: self.spot_width }
+    }
+
+    /// The closed form, read at other points than the job's.
+    pub fn closed_form_at(&self, job: Job<'_>, cuboid: &Cuboid, points: &Points) -> Arc<dyn Medium> {
+        closed_form(job, &self.guess(), cuboid, points, self.tolerance)
+    }
+
+    /// Where the search may put sources. A box that stands in for the part has other sides than the part.
+    pub fn searched_region(&self, job: Job<'_>) -> Region {
+        let mut region = Region::clone(&job.search.region);
+        if region.is_on_the_boundary && self.is_closed_form() && Cuboid::of(&job.problem.geometry).is_none() {
+            region.sides = self.part.geometry.outer_sides().into();
+        }
+        region
     }
 
     pub fn forward<'a>(
@@ -167,6 +191,7 @@ impl Stage {
             medium: splines(job, &self.part, &meshed),
             meshed,
             element_length: automatic.length,
+            enclosure: None,
             allowed: self.allowed.clone(),
             ..*self
         })
@@ -182,7 +207,7 @@ impl Stage {
         const OF_AN_ELEMENT: f64 = 0.6;
         let [least, most] = job.problem.model.extremes.diffusivity;
         let of_mesh =
-            if self.is_closed_form { 0.0 } else { OF_AN_ELEMENT * self.meshed.mesh.longest_element() };
+            if self.is_closed_form() { 0.0 } else { OF_AN_ELEMENT * self.meshed.mesh.longest_element() };
         let unevenness =
             if job.problem.model.equation.diffusivity.varies() { (most / least).powf(0.25) } else { 1.0 };
         (self.finest_detail(job) * unevenness).max(of_mesh).min(job.problem.geometry.size() / 3.0)
@@ -190,15 +215,13 @@ impl Stage {
 
     pub fn settings(&self, job: Job<'_>, observed: &Observed<'_>) -> Settings {
         let length = self.length(job);
-        let noise = &observed.noise;
-        let stated = observed.slices.noise.iter().copied().find(|stated| stated.is_finite()).unwrap_or(1.0);
         Settings {
             nonnegative: job.search.prior.nonnegative && !observed.has_cold_spots,
             may_stretch: job.search.may_stretch,
             length,
             widths: [narrowest(job, length), job.problem.geometry.size()],
             reference: observed.reference,
-            least_peak: noise.rounding.map_or(0.0, |step| 0.5 * step / (stated * noise.used.smooth)),
+            least_peak: observed.noise.rounding.map_or(0.0, |step| 0.5 * step / observed.noise_of_a_value()),
         }
     }
 }
@@ -206,6 +229,24 @@ impl Stage {
 fn free_constants(job: Job<'_>) -> Vec<Constant> {
     let model = &job.problem.model;
     model.unknowns.iter().map(|unknown| unknown.constant).chain(model.own_timing.iter().copied()).collect()
+}
+
+fn closed_form(
+    job: Job<'_>,
+    guess: &Guess,
+    cuboid: &Cuboid,
+    points: &Points,
+    tolerance: f64,
+) -> Arc<dyn Medium> {
+    let finest = narrowest(job, finest_detail(job, &guess.constants, guess.spot_width)) / 2.0;
+    Arc::new(ClosedForm::new(
+        cuboid.clone(),
+        &job.problem.model,
+        guess.constants.clone(),
+        points,
+        finest,
+        tolerance,
+    ))
 }
 
 fn splines(job: Job<'_>, part: &Extended, meshed: &Meshed) -> Arc<dyn Medium> {

@@ -130,6 +130,7 @@ fn cosines(x: f64) -> impl Iterator<Item = f64> {
 
 /// Adds a unit Gaussian at the offsets `first` + k `step`. The ratio of neighbours is geometric, which saves the exponentials.
 fn add_even_bell(first: f64, step: f64, variance: f64, field: &mut [f64]) {
+    const BLOCK: usize = 8;
     let [a, b] = [-REACH, REACH].map(|reach| (reach * variance.sqrt() - first) / step);
     let from = (a.min(b).ceil().max(0.0) as usize).min(field.len());
     let to = ((a.max(b).floor() + 1.0).max(0.0) as usize).clamp(from, field.len());
@@ -137,9 +138,22 @@ fn add_even_bell(first: f64, step: f64, variance: f64, field: &mut [f64]) {
     let mut value = (-0.5 * offset * offset / variance).exp() / (TAU * variance).sqrt();
     let mut ratio = (-step * (offset + step / 2.0) / variance).exp();
     let shrinkage = (-step * step / variance).exp();
-    for entry in &mut field[from..to] {
+    let (first_block, rest) = field[from..to].split_at_mut((to - from).min(BLOCK));
+    let mut values = [0.0; BLOCK];
+    let mut ratios = [0.0; BLOCK];
+    for (lane, entry) in first_block.iter_mut().enumerate() {
         *entry += value;
+        values[lane] = value;
+        // The product of the next eight ratios, each of which has shrunk once more.
+        ratios[lane] = ratio.powi(BLOCK as i32) * shrinkage.powi((BLOCK * (BLOCK - 1) / 2) as i32);
         value *= ratio;
         ratio *= shrinkage;
+    }
+    // From block to block the lanes are independent, and so need not wait for each other.
+    let shrinkage = shrinkage.powi((BLOCK * BLOCK) as i32);
+    for block in rest.chunks_mut(BLOCK) {
+        values = std::array::from_fn(|lane| values[lane] * ratios[lane]);
+        ratios = ratios.map(|ratio| ratio * shrinkage);
+        block.iter_mut().zip(values).for_each(|(entry, value)| *entry += value);
     }
 }

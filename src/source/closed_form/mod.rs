@@ -18,7 +18,7 @@ use crate::discretize::Space;
 use crate::domain::{Basis, Cuboid};
 use crate::linalg::point::{self, Point};
 use crate::linalg::{NumericalError, SparseVector, dense, vector};
-use crate::model::{Constant, Constants, Heating, Model};
+use crate::model::{Constant, Constants, Heating, Model, Unknown};
 use crate::observe::{Points, TimeBasis};
 use line::{Line, Stations};
 use pixels::Pixels;
@@ -58,21 +58,25 @@ enum Sensors {
 }
 
 impl ClosedForm {
-    /// Whether the closed form holds for this part and model.
-    pub fn holds(cuboid: &Cuboid, model: &Model) -> bool {
+    /// Whether the model has a closed form on some box.
+    pub fn suits(model: &Model) -> bool {
         let equation = &model.equation;
-        let is_isotropic =
-            model.constants.diffusivity.iter().all(|along| *along == model.constants.diffusivity[0])
-                && model
-                    .unknowns
-                    .iter()
-                    .all(|unknown| !matches!(unknown.constant, Constant::DiffusivityAlong(_)));
-        let is_aligned = cuboid.axes.iter().all(|axis| vector::largest_magnitude(axis) > 1.0 - 1e-13);
         model.schedule.scheme.step().is_none()
             && equation.is_symmetric()
             && !(equation.diffusivity.varies() || equation.decay.varies())
             && (equation.robin.is_empty() && equation.dirichlet.is_empty())
-            && (is_isotropic || is_aligned)
+    }
+
+    /// Whether it has one on this box.
+    pub fn holds(cuboid: &Cuboid, model: &Model) -> bool {
+        /// An axis with such a component lies along x, y or z up to rounding.
+        const ALIGNED: f64 = 1.0 - 1e-13;
+        let diffusivity = &model.constants.diffusivity;
+        let is_by_axis = |unknown: &Unknown| matches!(unknown.constant, Constant::DiffusivityAlong(_));
+        let is_isotropic = diffusivity.iter().all(|along| *along == diffusivity[0])
+            && !model.unknowns.iter().any(is_by_axis);
+        let is_aligned = cuboid.axes.iter().all(|axis| vector::largest_magnitude(axis) > ALIGNED);
+        Self::suits(model) && (is_isotropic || is_aligned)
     }
 
     /// `finest` is the width of the narrowest source, and `tolerance` that of the quadrature over the ages.
@@ -128,13 +132,58 @@ impl ClosedForm {
 
     fn read(&self, request: &Request) -> SparseVector {
         let terms = self.terms(request);
-        // The windows' edges are left out of many readings, so they get a share of the tolerance.
-        let tolerance = 0.1 * request.tolerance.min(LOOSEST);
+        let tolerance = cut_off(request);
         match &self.part.sensors {
             Sensors::Pixels(pixels) => pixels.sum(&self.part.lines, &terms, &request.rule.weights, tolerance),
             Sensors::Scattered(sites) => self.part.sum_at(sites, &terms, &request.rule.weights, tolerance),
         }
     }
+
+    /// The sum of the sources' fields, for bases that run along the box.
+    fn on_the_greville_lattice(&self, sources: &[(Request, f64)], bases: &[Basis; 3]) -> Vec<f64> {
+        let stations = [0, 1, 2].map(|d| {
+            let along = |u: f64| u * self.part.cuboid.lengths[d];
+            bases[d].greville().into_iter().map(along).collect::<Vec<f64>>()
+        });
+        let [n0, n1, n2] = stations.each_ref().map(Vec::len);
+        let mut values = Mat::<f64>::zeros(n0, n1 * n2);
+        for (request, strength) in sources {
+            let terms = self.terms(request);
+            let [first, second, third] = [0, 1, 2].map(|d| {
+                let Some(line) = self.part.lines.get(d) else { return Mat::full(1, terms.len(), 1.0) };
+                let mut factor = Mat::zeros(stations[d].len(), terms.len());
+                for (k, term) in terms.iter().enumerate() {
+                    line.add_field(term.bells[d], Stations::Listed(&stations[d]), factor.col_as_slice_mut(k));
+                }
+                factor
+            });
+            let rest = Mat::from_fn(terms.len(), n1 * n2, |k, line| {
+                let weight = strength * terms[k].weight * request.rule.weights[(0, terms[k].age)];
+                weight * second[(line % n1, k)] * third[(line / n1, k)]
+            });
+            values += dense::product(first.as_ref(), rest.as_ref());
+        }
+        dense::flattened(values.as_ref())
+    }
+
+    /// The same for any patches inside the box.
+    fn at_the_greville_points(&self, sources: &[(Request, f64)], space: &Space) -> Vec<f64> {
+        let in_the_box = |place| self.part.cuboid.coordinates(space.geometry.jet(place).position);
+        let sites: Vec<(usize, Point)> = space.greville_places().map(in_the_box).enumerate().collect();
+        let mut values = vec![0.0; sites.len()];
+        for (request, strength) in sources {
+            let field =
+                self.part.sum_at(&sites, &self.terms(request), &request.rule.weights, cut_off(request));
+            field.add_to(&mut values, *strength);
+        }
+        values
+    }
+}
+
+/// The share of its peak below which a term is left out. That happens in many readings, so it is well below the tolerance.
+fn cut_off(request: &Request) -> f64 {
+    const SHARE: f64 = 0.1;
+    SHARE * request.tolerance.min(LOOSEST)
 }
 
 impl Part {
@@ -216,34 +265,11 @@ impl Medium for ClosedForm {
     }
 
     fn field(&self, sources: &[(Request, f64)], space: &Space) -> Result<Vec<f64>, NumericalError> {
-        let patch = &space.patches[0];
-        let stations = [0, 1, 2].map(|d| {
-            let along = |u: f64| u * self.part.cuboid.lengths[d];
-            Basis::greville(&patch.bases[d]).into_iter().map(along).collect::<Vec<f64>>()
-        });
-        let [n0, n1, n2] = patch.shape;
-        let mut values = Mat::<f64>::zeros(n0, n1 * n2);
-        for (request, strength) in sources {
-            let terms = self.terms(request);
-            let [first, second, third] = [0, 1, 2].map(|d| {
-                let mut factor =
-                    Mat::full(patch.shape[d], terms.len(), f64::from(d >= self.part.lines.len()));
-                for (k, term) in terms.iter().enumerate().filter(|_| d < self.part.lines.len()) {
-                    self.part.lines[d].add_field(
-                        term.bells[d],
-                        Stations::Listed(&stations[d]),
-                        factor.col_as_slice_mut(k),
-                    );
-                }
-                factor
-            });
-            let rest = Mat::from_fn(terms.len(), n1 * n2, |k, line| {
-                let weight = strength * terms[k].weight * request.rule.weights[(0, terms[k].age)];
-                weight * second[(line % n1, k)] * third[(line / n1, k)]
-            });
-            values += dense::product(first.as_ref(), rest.as_ref());
-        }
-        Ok(space.interpolating(dense::flattened(values.as_ref())))
+        let is_on_the_box = Cuboid::of(&space.geometry).is_some() || space.immersed.is_some();
+        Ok(space.interpolating(match space.bases().next().filter(|_| is_on_the_box) {
+            Some(bases) => self.on_the_greville_lattice(sources, bases),
+            None => self.at_the_greville_points(sources, space),
+        }))
     }
 
     fn boundary_readings(&self, _: f64, _: History<'_>) -> Result<Option<Vec<f64>>, NumericalError> {
