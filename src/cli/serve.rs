@@ -110,13 +110,7 @@ struct ServerLimits {
 pub async fn serve(arguments: Arguments) -> Result<(), Exit> {
     arguments.logging.start(if arguments.demo { "warn" } else { "info" })?;
     let shutdown = signals::stop_requested()?;
-    if faults::count().map_err(Exit::BadInput)? > 0 {
-        tracing::warn!("RETROHEAT_FAULTS is set, so this server will fail on purpose");
-    }
-    if let Err(error) = system::allow_many_files() {
-        tracing::debug!(%error, "the limit on open files stays as it is");
-    }
-
+    prepare_process()?;
     let cannot_listen = |error| Exit::trouble(format!("cannot listen on {}", arguments.listen), error);
     let listener = TcpListener::bind(&arguments.listen).await.map_err(cannot_listen)?;
     let address = listener.local_addr().map_err(cannot_listen)?;
@@ -166,17 +160,34 @@ pub async fn serve(arguments: Arguments) -> Result<(), Exit> {
     }
 
     shutdown.cancelled().await;
+    wind_down(&tasks, &store).await;
+    Ok(())
+}
+
+/// Warns of faults that are injected on purpose, and raises the limit on open files.
+fn prepare_process() -> Result<(), Exit> {
+    if faults::count().map_err(Exit::BadInput)? > 0 {
+        tracing::warn!("RETROHEAT_FAULTS is set, so this server will fail on purpose");
+    }
+    if let Err(error) = system::allow_many_files() {
+        tracing::debug!(%error, "the limit on open files stays as it is");
+    }
+
+    Ok(())
+}
+
+/// Gives the tasks the grace period to end, and closes the store after them.
+async fn wind_down(tasks: &TaskTracker, store: &Store) {
     tracing::info!("shutting down");
-    let wind_down = async {
+    let closing = async {
         tasks.wait().await;
         store.close().await
     };
-    match tokio::time::timeout(GRACE, wind_down).await {
+    match tokio::time::timeout(GRACE, closing).await {
         Ok(Ok(())) => tracing::info!("stopped"),
         Ok(Err(error)) => tracing::warn!(%error, "stopped without a checkpoint; the next start makes it"),
         Err(_) => tracing::warn!("stopped with requests unanswered"),
     }
-    Ok(())
 }
 
 impl Arguments {

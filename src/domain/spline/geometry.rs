@@ -109,23 +109,8 @@ impl Geometry {
         };
         let mut nets: Vec<Vec<Point>> = data.iter().map(scaled).collect();
         let all_points = nets.concat();
-        let size = diagonal(&all_points);
-        if !SIZES.contains(&size)
-            || all_points.iter().any(|&x| point::length(x) > FURTHEST_CONTROL_POINT * size)
-        {
-            let message = format!(
-                "the part's size, {}, is too small or too large to compute with",
-                point::rounded(size)
-            );
-            return Err(GeometryError::whole(message));
-        }
-        let plane = match dimension {
-            2 => Some(Plane::through(&all_points).ok_or_else(|| {
-                let message = "the surface is a curved shell; give a solid with the wall's thickness, or the flat sheet";
-                GeometryError::whole(message.into())
-            })?),
-            _ => None,
-        };
+        let size = checked_size(&all_points)?;
+        let plane = (dimension == 2).then(|| plane_through(&all_points)).transpose()?;
         if let Some(plane) = &plane {
             nets.iter_mut().flatten().for_each(|x| *x = point::padded(&plane.coordinates(*x)[..2]));
         }
@@ -321,4 +306,24 @@ fn joining_tolerance(patch: &Patch, size: f64) -> f64 {
     spans[..patch.dimension()]
         .iter()
         .fold(ROUNDING * size, |least, span| least.min(SHARE_OF_THICKNESS * span))
+}
+
+/// The diagonal of the box around the control points, unless it is beyond what can be computed with.
+fn checked_size(points: &[Point]) -> Result<f64, GeometryError> {
+    let size = diagonal(points);
+    if !SIZES.contains(&size) || points.iter().any(|&x| point::length(x) > FURTHEST_CONTROL_POINT * size) {
+        let message =
+            format!("the part's size, {}, is too small or too large to compute with", point::rounded(size));
+        return Err(GeometryError::whole(message));
+    }
+    Ok(size)
+}
+
+/// The plane of a 2D part.
+fn plane_through(points: &[Point]) -> Result<Plane, GeometryError> {
+    Plane::through(points).ok_or_else(|| {
+        let message =
+            "the surface is a curved shell; give a solid with the wall's thickness, or the flat sheet";
+        GeometryError::whole(message.into())
+    })
 }

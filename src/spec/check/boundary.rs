@@ -21,6 +21,16 @@ pub(super) struct Boundary {
     pub cooling: Vec<f64>,
 }
 
+impl Boundary {
+    /// Takes back what earlier rules have said of these sides.
+    fn overrule(&mut self, overruled: &[Side], equation: &mut Equation) {
+        self.rules.retain(|(side, _)| !overruled.contains(side));
+        self.open_sides.retain(|side| !overruled.contains(side));
+        equation.robin.retain(|(side, _)| !overruled.contains(side));
+        equation.dirichlet.retain(|(side, _)| !overruled.contains(side));
+    }
+}
+
 /// Where a rule holds, and where it takes the place of all earlier ones.
 struct Reach {
     sides: Vec<Side>,
@@ -75,10 +85,7 @@ pub(super) fn check(
             };
             context.ignore(&format!("model.boundary[{position}]"), reason);
         }
-        boundary.rules.retain(|(side, _)| !overruled.contains(side));
-        boundary.open_sides.retain(|side| !overruled.contains(side));
-        equation.robin.retain(|(side, _)| !overruled.contains(side));
-        equation.dirichlet.retain(|(side, _)| !overruled.contains(side));
+        boundary.overrule(&overruled, equation);
         boundary.rules.extend(sides.iter().map(|&side| (side, position)));
         let refusal = |field: &str, detail: &str| Err(Refusal::spec(format!("{pointer}/{field}"), detail));
         match (rule.kind, &rule.value, &rule.coefficient) {
@@ -110,6 +117,12 @@ pub(super) fn check(
             (_, _, Some(_)) => return refusal("coefficient", "only a `robin` rule has a coefficient"),
         }
     }
+    check_unknown_cooling(&boundary, reader)?;
+    Ok(boundary)
+}
+
+/// Refuses to estimate the Robin coefficient of a rule that holds on no side.
+fn check_unknown_cooling(boundary: &Boundary, reader: &Reader) -> Result<(), Refusal> {
     let has_no_side = |rule: usize| boundary.rules.iter().all(|(_, own)| *own != rule);
     let is_overruled =
         |constant: &Constant| matches!(constant, Constant::Cooling(rule) if has_no_side(*rule));
@@ -119,5 +132,5 @@ pub(super) fn check(
             "cannot be estimated, since this rule holds on no side",
         ));
     }
-    Ok(boundary)
+    Ok(())
 }

@@ -79,27 +79,23 @@ pub(super) fn check(
     check_usable(&sites, &values, &geometry, pointer, context)?;
     let noise =
         spec.noise_std.take().map(|noise| noise_levels(noise, &shape, &values, context.kind)).transpose()?;
+    let seed = spec.seed.unwrap_or(0);
+    let measurement =
+        Measurement { sites, frames, shape, values, noise, background, seed, has_listed_times, camera_error };
+    echo(&measurement, context);
+    Ok((geometry, measurement))
+}
+
+fn echo(measurement: &Measurement, context: &mut Context<'_>) {
     let echo = &mut context.settings["observation"];
-    echo["noise_std"] = noise.as_deref().map_or(json!(null), |noise| {
-        if let [one] = noise { json!(one) } else { json!("one for each reading") }
-    });
-    echo["shape"] = json!(shape);
-    echo["background"] = json!(background.is_some());
-    echo["seed"] = json!(spec.seed.unwrap_or(0));
-    Ok((
-        geometry,
-        Measurement {
-            sites,
-            frames,
-            shape,
-            values,
-            noise,
-            background,
-            seed: spec.seed.unwrap_or(0),
-            has_listed_times,
-            camera_error,
-        },
-    ))
+    echo["noise_std"] = match measurement.noise.as_deref() {
+        None => json!(null),
+        Some([one]) => json!(one),
+        Some(_) => json!("one for each reading"),
+    };
+    echo["shape"] = json!(measurement.shape);
+    echo["background"] = json!(measurement.background.is_some());
+    echo["seed"] = json!(measurement.seed);
 }
 
 /// The readings, if they have the `shape` that their places and times call for and can be computed with.

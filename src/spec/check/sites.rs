@@ -33,28 +33,7 @@ pub(super) fn place(
             "makes a slab under an image, so it needs an image and no other geometry, or else an outline or a DXF file",
         ));
     }
-    let ways = [spec.coefficients.is_some(), spec.points.is_some(), grid.is_some(), spec.camera.is_some()];
-    if spec.values.is_some() && (ways[0] || ways == [false; 4]) {
-        return Err(Refusal::spec(
-            "/observation/values",
-            "needs `points`, a `grid`, a `pixel_size` or a `camera`, and no `coefficients`",
-        ));
-    }
-    match ways.into_iter().filter(|is_given| *is_given).count() {
-        0 if context.kind == Kind::Reconstruct => {
-            return Err(Refusal::spec(
-                "/observation",
-                "give `coefficients`, `points` with `values`, an image, or an uploaded observation",
-            ));
-        }
-        2.. => {
-            return Err(Refusal::spec(
-                "/observation",
-                "give only one of `coefficients`, `points` and an image's `grid`, `pixel_size` or `camera`",
-            ));
-        }
-        _ => {}
-    }
+    check_one_layout(spec, grid.is_some(), context.kind)?;
     if let Some(grid) = grid {
         return on_a_grid(grid, spec.values.as_ref(), geometry, thickness, context);
     }
@@ -77,6 +56,33 @@ pub(super) fn place(
         sites: Sites::Points(Points::table(positions, places)),
         camera_error: None,
     })
+}
+
+/// The readings are coefficients, a table, an image on a grid or an image in perspective, and only one of these.
+fn check_one_layout(spec: &ObservationSpec, has_grid: bool, kind: Kind) -> Result<(), Refusal> {
+    let ways = [spec.coefficients.is_some(), spec.points.is_some(), has_grid, spec.camera.is_some()];
+    if spec.values.is_some() && (ways[0] || ways == [false; 4]) {
+        return Err(Refusal::spec(
+            "/observation/values",
+            "needs `points`, a `grid`, a `pixel_size` or a `camera`, and no `coefficients`",
+        ));
+    }
+    match ways.into_iter().filter(|is_given| *is_given).count() {
+        0 if kind == Kind::Reconstruct => {
+            return Err(Refusal::spec(
+                "/observation",
+                "give `coefficients`, `points` with `values`, an image, or an uploaded observation",
+            ));
+        }
+        2.. => {
+            return Err(Refusal::spec(
+                "/observation",
+                "give only one of `coefficients`, `points` and an image's `grid`, `pixel_size` or `camera`",
+            ));
+        }
+        _ => {}
+    }
+    Ok(())
 }
 
 fn as_coefficients(spec: &mut ObservationSpec, geometry: Geometry) -> Result<Placed, Refusal> {
