@@ -1,6 +1,6 @@
-//! The solver's speed from POST to result: `cargo bench --bench solver`.
+//! The speed on the paper's problem, from POST to result: `cargo bench --bench solver`.
 //!
-//! A word after `--` picks one part: `paper`, `kernel`, `named` or `readings`. The part `huge` solves ten
+//! A word after `--` picks one part: `paper`, `kernel` or `named`. The part `huge` solves ten
 //! million unknowns in some 12 GiB, and runs only when it is named.
 
 #[path = "../tests/service/harness/mod.rs"]
@@ -46,9 +46,6 @@ async fn main() {
             spec["solver"] = json!({"method": method});
             timed(&server, &format!("bar, {method}"), &spec, 1).await;
         }
-    }
-    if is_wanted("readings") {
-        readings(&server).await;
     }
 }
 
@@ -126,52 +123,4 @@ async fn kernel(server: &Server) {
             memory / 1e9
         );
     }
-}
-
-/// An image of Gaussian sources at these places.
-async fn image(server: &Server, spec: Value, places: &[Vec<f64>], heat: f64, columns: usize) -> Value {
-    let source = |(k, place): (usize, &Vec<f64>)| json!({"position": place, "heat": heat * (1.0 + 0.5 * (k % 4) as f64), "width": 0.7});
-    let (mut spec, values) = measured(
-        server,
-        spec,
-        json!({"sources": places.iter().enumerate().map(source).collect::<Vec<_>>()}),
-        0.05,
-    )
-    .await;
-    spec["observation"]["values"] = json!(values.chunks(columns).collect::<Vec<_>>());
-    (spec["observation"]["noise_std"], spec["model"]["ambient"]) = (Value::Null, json!("estimate"));
-    spec
-}
-
-async fn readings(server: &Server) {
-    let five = [[31.0, 38.0], [35.4, 34.7], [72.5, 44.0], [58.0, 16.5], [86.0, 19.0]].map(Vec::from);
-    let fifty: Vec<_> = (0..50)
-        .map(|k| {
-            vec![20.0 + 40.0 * f64::from(k % 10), 30.0 + 60.0 * f64::from(k / 10) + 9.0 * f64::from(k).sin()]
-        })
-        .collect();
-    let frames = [
-        ("160 × 96 frame", [100, 60], 160, &five[..]),
-        ("the same plate with ten times the readings", [100, 60], 500, &five),
-        ("640 × 480 frame", [100, 75], 640, &five),
-        ("640 × 480 frame, 50 sources", [400, 300], 640, &fifty),
-    ];
-    for (what, lengths, columns, places) in frames {
-        let spec = json!({
-            "geometry": {"box": lengths},
-            "model": {"diffusivity": 12, "end_time": 0.5},
-            "observation": {"pixel_size": f64::from(lengths[0]) / columns as f64},
-        });
-        timed(server, what, &image(server, spec, places, 200.0, columns).await, 3).await;
-    }
-    let mut bracket: Value = serde_json::from_str(include_str!("../examples/chips.json")).unwrap();
-    bracket["model"]["ambient"] = json!(0);
-    let chips = [[21.0, -14.0, 8.0], [24.5, 0.3, 8.0], [13.0, 17.0, 8.0], [-13.0, 24.0, 8.0]].map(Vec::from);
-    timed(
-        server,
-        "solid of three patches, one face seen",
-        &image(server, bracket, &chips, 1_500.0, 114).await,
-        1,
-    )
-    .await;
 }

@@ -1,7 +1,7 @@
 //! The tables and the plot of `docs/paper.md`: `cargo bench --bench paper`. It needs Linux.
 //!
 //! Every figure comes from a job on a running server. Arguments choose among `table-2`, `example-1`, `756`, `6048`,
-//! `48384` and `scaling`; `table-2-amen` and the like run one solver's rows. The steps
+//! `48384`, `scaling` and `sensors`; `table-2-amen` and the like run one solver's rows. The steps
 //! of every reconstruction go to `target/tmp/paper-steps.csv`.
 
 mod cases;
@@ -11,7 +11,7 @@ mod harness;
 mod plot;
 mod runner;
 mod scaling;
-
+mod sensors;
 #[path = "../shapes/mod.rs"]
 mod shapes;
 mod tables;
@@ -23,7 +23,7 @@ use tables::{STEPS_FILE, TABLE_3, Tables};
 async fn main() {
     let chosen: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with("--")).collect();
     let is_chosen = |name: &str| chosen.is_empty() || chosen.iter().any(|word| word == name);
-    let runner = Runner::start().await;
+    let runner = Runner::start("").await;
     let mut tables = Tables::new(&runner);
     let methods = ["full_cgls", "tt_cgls", "amen"].into_iter();
     let methods: Vec<_> =
@@ -41,6 +41,9 @@ async fn main() {
     }
     if is_chosen("scaling") {
         scaling::run(&runner).await;
+    }
+    if is_chosen("sensors") {
+        sensors::run(&Runner::start("--max-unknowns 200000000").await).await;
     }
 
     println!("\n* A tolerance was not met. † The rank cap bound. The IAS steps are in {STEPS_FILE}.");

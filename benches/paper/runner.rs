@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use rustix::thread::{CpuSet, sched_getcpu, sched_setaffinity};
 use serde_json::Value;
 
 use crate::harness::Server;
@@ -39,10 +40,12 @@ impl Run {
 }
 
 impl Runner {
-    /// With a worker for each core, each job gets one thread.
-    pub async fn start() -> Self {
-        let cores = std::thread::available_parallelism().unwrap();
-        Self { server: Server::start(&format!("--workers {cores}")).await }
+    /// The server inherits this thread's one core, so each job gets one thread.
+    pub async fn start(flags: &str) -> Self {
+        let mut one_core = CpuSet::new();
+        one_core.set(sched_getcpu());
+        sched_setaffinity(None, &one_core).unwrap();
+        Self { server: Server::start(flags).await }
     }
 
     /// That of the server's children that have ended.

@@ -66,6 +66,7 @@ impl JobFiles {
             geometry: self.geometry.as_deref().map(read).transpose()?,
             observation: read_observation(&self.observation)?,
             background: self.background.as_deref().map(read).transpose()?,
+            tessellation: None,
         };
         fs::create_dir_all(&self.out).map_err(|error| cannot_write(&self.out, error))?;
         Ok(inputs)

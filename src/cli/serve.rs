@@ -39,7 +39,7 @@ pub struct Arguments {
     listen: String,
     #[command(flatten)]
     folder: DataFolder,
-    /// How many jobs run here at once [default: one for every four cores]
+    /// How many jobs run here at once [default: one for every two cores, but two on two or three]
     #[arg(long, env = "RETROHEAT_WORKERS", value_name = "N", value_parser = value_parser!(u16).range(..=1024))]
     workers: Option<u16>,
     /// Submit a built-in example, print what it finds, and go on serving

@@ -22,7 +22,7 @@ const LONGEST_HOST: usize = 50;
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, mut_arg("nats", |flag| flag.required(true)))]
 pub struct Arguments {
-    /// How many jobs run at once [default: one for every four cores]
+    /// How many jobs run at once [default: one for every two cores, but two on two or three]
     #[arg(long, env = "RETROHEAT_WORKERS", value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
     workers: Option<u16>,
     /// What a job calls this worker [default: the host's name and the process id]

@@ -146,7 +146,7 @@ impl Evolution {
         if prescribed.iter().all(|value| *value == 0.0) {
             return Ok(vec![prescribed.to_vec(); self.schedule.times.len()]);
         }
-        if let Some(resolvent) = self.whole.resolvent() {
+        if let Some(resolvent) = self.whole.resolvent().filter(|_| self.space.immersed.is_some()) {
             let decay = pencil.least_decay
                 + LEAST_DECAY * pencil.extremes.diffusivity[0] / self.space.geometry.size().powi(2);
             // An immersed space imposes the values weakly, so `prescribed` is a load and w₀ is zero.

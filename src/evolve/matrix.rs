@@ -168,6 +168,11 @@ impl Matrix {
     }
 
     pub fn factorized(&self, region: &Region) -> Result<Factorization, NumericalError> {
+        Factorization::new(self.columns(region), self.is_symmetric)
+    }
+
+    /// Each column's rows and entries, in any order. A row that comes twice adds up.
+    pub fn columns(&self, region: &Region) -> Vec<Vec<(usize, f64)>> {
         let mut columns = vec![Vec::new(); region.size()];
         for (piece, stencil) in region.pieces.iter().zip(self.exact()) {
             stencil.for_each_entry(|row, column, value| {
@@ -177,6 +182,6 @@ impl Matrix {
                 }
             });
         }
-        Factorization::new(columns, self.is_symmetric)
+        columns
     }
 }

@@ -5,11 +5,11 @@ use super::plan::{Plan, is_long};
 use super::recurrence::Pass;
 use super::region::Region;
 use super::resolvent::Resolvent;
-use super::system::Workspace;
+use super::system::{Workspace, factor_width};
 use super::{Mixing, Pencil, Start};
 use crate::discretize::Space;
 use crate::linalg::{NumericalError, Transpose, vector};
-use crate::model::Schedule;
+use crate::model::{Schedule, Scheme};
 
 pub struct Propagator {
     pub region: Region,
@@ -57,6 +57,9 @@ impl Propagator {
         let modal = if is_long(&region) { None } else { Modal::new(pencil, &region, schedule)? };
         let engine = match modal {
             Some(modal) => Engine::Modal(modal.into()),
+            None if suits_sparse_factors(pencil, &region, schedule) => {
+                Engine::Resolvent(Resolvent::on_patches(pencil, &region, schedule, finest)?.into())
+            }
             None => Engine::Series(Plan::new(pencil, &region, schedule, finest)?),
         };
         Ok(Self { region, engine })
@@ -89,9 +92,9 @@ impl Propagator {
             Engine::Modal(_) => 0,
             Engine::Resolvent(resolvent) => resolvent.bytes(),
             Engine::Series(Plan { stages, mass }) => {
-                stages[0].step.numerator.bytes()
-                    + stages[0].step.denominator.bytes(&self.region)
-                    + mass.bytes(&self.region)
+                let steps = stages.chunk_by(|a, b| std::sync::Arc::ptr_eq(&a.step, &b.step));
+                let of_steps: usize = steps.map(|same| same[0].step.denominator.bytes(&self.region)).sum();
+                stages[0].step.numerator.bytes() + of_steps + mass.bytes(&self.region)
             }
         };
         matrices + BYTES_PER_FUNCTION * self.region.size()
@@ -230,6 +233,15 @@ impl Propagator {
             Ok((carried, gain))
         })
     }
+}
+
+/// The factors of a flat part fill in little. Time steps and advection need the plan's stages.
+fn suits_sparse_factors(pencil: &Pencil, region: &Region, schedule: &Schedule) -> bool {
+    let is_flat = pencil.patches[0].mass.reach()[2] == 0;
+    is_flat
+        && pencil.is_symmetric
+        && schedule.scheme == Scheme::Exact
+        && factor_width(pencil, region).is_some()
 }
 
 /// From a weight for each mixed state to one for each scheduled time.

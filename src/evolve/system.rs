@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering;
 
 use super::matrix::{Combination, Matrix, Scratch};
-pub(super) use super::pencil::Pencil;
+use super::pencil::Pencil;
 use super::preconditioner::Preconditioner;
 use super::region::Region;
 use crate::linalg::krylov::{self, Params, Preconditioned};

@@ -5,8 +5,8 @@ use faer::Mat;
 use super::state::{Fit, Fitter, Member};
 use crate::linalg::dense::{self, Cholesky};
 use crate::linalg::point::{self, Point};
-use crate::linalg::{NumericalError, vector};
-use crate::source::{Shape, Source};
+use crate::linalg::{NumericalError, SparseVector, vector};
+use crate::source::{Shape, ShapeParameter, Slope, Source};
 
 /// In χ². Noise gains this much from a stretch or a flat top in one source of ten thousand.
 const SHAPE_PRICE: f64 = 18.0;
@@ -14,6 +14,8 @@ const SHAPE_PRICE: f64 = 18.0;
 pub(super) const PAIR_PRICE: f64 = 10.0;
 /// A probe sees only part of what an edit gains, since the other parameters have already absorbed some of it.
 const PROBE_SHARE: f64 = 0.4;
+/// A stretch v of an image of width w changes χ² by at least this share of its energy times (v/w)⁴.
+const LEAST_EFFECT_OF_A_STRETCH: f64 = 0.01;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -96,7 +98,11 @@ impl Fitter<'_> {
                         true => replacing(member, vec![stretched], SHAPE_PRICE),
                         false => replacing(member, halves(stretched), self.threshold()),
                     };
-                    ranked.extend(is_promising(gain).then_some((gain, edit)));
+                    // Near walls a probe is only rough. Unless a misfit shows, the real response is asked too.
+                    let is_confirmed = || self.gain_of_a_change(fit, member, stretched).map(is_promising);
+                    if is_promising(gain) && (misfit > 0.0 || is_confirmed()?) {
+                        ranked.push((gain, edit));
+                    }
                 }
                 (Kind::Split, Some(stretch))
                     if !shape.is_flat_topped() || point::length(stretch) > shape.variance.sqrt() =>
@@ -130,14 +136,44 @@ impl Fitter<'_> {
         Ok(ranked.into_iter().map(|(_, edit)| edit).collect())
     }
 
+    /// The score test of a small change of a member: what χ² gains along it, while the member's parameters follow.
+    fn gain_of_a_change(
+        &self,
+        fit: &Fit<'_>,
+        member: &Member,
+        changed: Source,
+    ) -> Result<f64, NumericalError> {
+        /// The columns nearly repeat each other, so their Gram matrix gets this share of its diagonal.
+        const RIDGE: f64 = 1e-10;
+        let Some((_, slopes)) = member.slopes.as_deref() else { return Ok(f64::INFINITY) };
+        // A source cannot make up for the change by getting narrower than its bound.
+        let is_at_its_bound = changed.shape.variance < self.settings.widths[0].powi(2);
+        let parameters = self.own_slopes(&fit.forward, &member.source);
+        let may_follow = |(_, parameter): &(_, Slope)| {
+            !is_at_its_bound || *parameter != Slope::Shape(ShapeParameter::Variance)
+        };
+        let slopes = slopes.iter().zip(parameters).filter(may_follow).map(|(slope, _)| slope);
+        let changed = self.members(&fit.forward, &[changed])?.remove(0).response;
+        let columns: Vec<&SparseVector> = slopes.chain([&*member.response, &*changed]).collect();
+        let (mut gram, _) = self.data.gram(&columns);
+        (0..columns.len()).for_each(|i| gram[(i, i)] *= 1.0 + RIDGE);
+        let right: Vec<f64> = columns.iter().map(|column| column.dot_dense(&fit.residual)).collect();
+        let [(without, _), (with, amounts)] =
+            [columns.len() - 1, columns.len()].map(|count| regression(&gram, &right[..count]));
+        Ok(if amounts[columns.len() - 1] * member.source.strength > 0.0 { with - without } else { 0.0 })
+    }
+
     /// The shape without its stretch and without its flat top, each with a rough and low estimate of the loss in χ².
     fn plainer_shapes(&self, member: &Member) -> Vec<(f64, Shape)> {
         let shape = member.source.shape;
-        let energy = (member.source.strength * vector::norm(member.response.values())).powi(2);
+        let energy = energy(member);
         let image = self.image_width(&shape).powi(2);
         let variance = shape.mean_variance(self.dimension());
         let round = shape.stretch.map(|v| {
-            (0.01 * energy * (point::dot(v, v) / image).powi(2), Shape { variance, stretch: None, ..shape })
+            (
+                LEAST_EFFECT_OF_A_STRETCH * energy * (point::dot(v, v) / image).powi(2),
+                Shape { variance, stretch: None, ..shape },
+            )
         });
         let plain = shape
             .flatness
@@ -151,13 +187,18 @@ impl Fitter<'_> {
         const FADING: f64 = 3.0;
         /// In widths too. The polynomials hardly change over a cell of this size.
         const CELL: f64 = 0.3;
+        /// A stretch starts between these shares of the width. At zero, χ² does not change with it.
+        const STRETCH: [f64; 2] = [0.08, 1.0];
         let dimension = self.dimension();
         let width = self.image_width(&member.source.shape);
         let cells = self.ladder.cells(self.ladder.level_for(CELL * width));
         let energies = cells.sums(self.by_site(&member.response, |_, entry| entry * entry));
         let scores = cells.sums(self.by_site(&member.response, |row, entry| entry * fit.residual[row]));
         let pairs: Vec<[usize; 2]> = (0..dimension).flat_map(|a| (0..=a).map(move |b| [a, b])).collect();
-        let (first_pair, quartic) = (1 + dimension, 1 + dimension + pairs.len());
+        // The terms are 1, the offset, its squared length, the products of its components, and the fourth power.
+        let isotropic = 1 + dimension;
+        let first_pair = isotropic + 1;
+        let quartic = first_pair + pairs.len();
         let mut matrix = Mat::<f64>::zeros(quartic + 1, quartic + 1);
         let mut right = vec![0.0; quartic + 1];
         let mut terms = right.clone();
@@ -169,7 +210,8 @@ impl Fitter<'_> {
             );
             let squared = point::dot(offset, offset);
             terms[0] = 1.0;
-            terms[1..first_pair].copy_from_slice(&offset[..dimension]);
+            terms[1..isotropic].copy_from_slice(&offset[..dimension]);
+            terms[isotropic] = squared;
             terms[first_pair..]
                 .iter_mut()
                 .zip(&pairs)
@@ -183,24 +225,37 @@ impl Fitter<'_> {
         }
         let ridge = 1e-6 * matrix[(0, 0)] + f64::MIN_POSITIVE;
         (0..=quartic).for_each(|i| matrix[(i, i)] += ridge);
-        let solved = |count: usize| {
-            let mut amounts = right[..count].to_vec();
-            Cholesky::new(matrix.submatrix(0, 0, count, count))
-                .into_iter()
-                .for_each(|factor| factor.solve(&mut amounts));
-            (vector::dot(&amounts, &right[..count]), amounts)
-        };
-        let [(linear, _), (quadratic, amounts), (whole, _)] = [first_pair, quartic, quartic + 1].map(solved);
+        let solved = |count: usize| regression(&matrix, &right[..count]);
+        let [(round, _), (quadratic, amounts), (whole, _)] = [first_pair, quartic, quartic + 1].map(solved);
         // A Gaussian's covariance changes by δΣ if its image is multiplied by 1 + ½ dᵀ δΣ d/width⁴.
         let mut change = Mat::zeros(dimension, dimension);
         for (&[a, b], amount) in pairs.iter().zip(&amounts[first_pair..]) {
             change[(a, b)] = amount / member.source.strength * if a == b { 2.0 } else { 1.0 };
         }
         let (sizes, axes) = dense::symmetric_eigen(change.as_ref())?;
-        let length = width * (sizes[dimension - 1] - sizes[0]).sqrt().clamp(0.25, 1.0);
+        let gain = quadratic - round;
+        // Among few readings the amounts may be large and cancel, but no longer stretch could gain so little.
+        let longest = (gain.max(0.0) / (LEAST_EFFECT_OF_A_STRETCH * energy(member))).powf(0.25);
+        let length =
+            width * (sizes[dimension - 1] - sizes[0]).sqrt().min(longest).clamp(STRETCH[0], STRETCH[1]);
         let axis = point::padded(axes.col_as_slice(dimension - 1));
-        Ok(Probe { stretch: (quadratic - linear, point::scaled(length, axis)), flat_gain: whole - quadratic })
+        Ok(Probe { stretch: (gain, point::scaled(length, axis)), flat_gain: whole - quadratic })
     }
+}
+
+/// The χ² that a member alone explains.
+fn energy(member: &Member) -> f64 {
+    (member.source.strength * vector::norm(member.response.values())).powi(2)
+}
+
+/// Least squares on the leading columns, from their normal equations: the gain in χ², and the amounts.
+fn regression(matrix: &Mat<f64>, right: &[f64]) -> (f64, Vec<f64>) {
+    let mut amounts = right.to_vec();
+    match Cholesky::new(matrix.submatrix(0, 0, right.len(), right.len())) {
+        Some(factor) => factor.solve(&mut amounts),
+        None => amounts.fill(0.0),
+    }
+    (vector::dot(&amounts, right), amounts)
 }
 
 /// Two equal round sources at ±v have the covariance of one that is stretched by v.

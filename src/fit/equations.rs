@@ -12,6 +12,8 @@ use crate::source::{ShapeParameter, Slope, Source};
 const STALE: f64 = 0.02;
 /// The weight, beside a parameter's own, that holds it at a wall.
 pub(super) const STIFFNESS: f64 = 1e8;
+/// A mesh solves for so many sources at the cost of one, and more of their derivatives would only fill the memory.
+const SOURCES_AT_ONCE: usize = 8;
 
 pub(super) struct Equations {
     pub layout: Layout,
@@ -138,9 +140,11 @@ impl Fitter<'_> {
             .partition(|&constant| forward.medium.only_weighs(constant));
         let mut sums = vec![vec![0.0; rows]; weighing.len()];
         let slopes: Vec<Slope> = weighing.iter().copied().map(Slope::Constant).collect();
-        for source in sources.iter().filter(|_| !slopes.is_empty()) {
-            let own = forward.slopes(&[(*source, slopes.clone())])?;
-            own.iter().zip(&mut sums).for_each(|(slope, sum)| slope.add_to(sum, source.strength));
+        for batch in sources.chunks(SOURCES_AT_ONCE).filter(|_| !slopes.is_empty()) {
+            let wanted: Vec<_> = batch.iter().map(|source| (*source, slopes.clone())).collect();
+            for (own, source) in forward.slopes(&wanted)?.chunks(slopes.len()).zip(batch) {
+                own.iter().zip(&mut sums).for_each(|(slope, sum)| slope.add_to(sum, source.strength));
+            }
         }
         let mut by_constant: Vec<_> = weighing.into_iter().zip(sums).collect();
         for constant in structural {

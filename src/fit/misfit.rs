@@ -112,7 +112,7 @@ impl Fitter<'_> {
     }
 
     /// Whether most of the frame is misfit, as a few missing sources would not make it.
-    pub(super) fn is_pervasive(&self, residual: &[f64]) -> bool {
+    pub fn is_pervasive(&self, residual: &[f64]) -> bool {
         /// Noise leaves a median square of 0.45.
         const PERVASIVE: f64 = 4.0;
         let level = self.finest_level().min(self.ladder.levels() - 1);

@@ -19,6 +19,8 @@ const PEAK_AT_THE_EDGE: f64 = 0.3;
 /// since most of the misfit beneath it is its own shape's.
 const PROMINENT: f64 = 0.2;
 const BAR_IF_PROMINENT: f64 = 0.2;
+/// Squares of pixels flatten a sharp peak, so one with this share may yet turn out prominent.
+const NOTABLE: f64 = 0.12;
 
 /// What each member explains that the others cannot with their strengths alone.
 struct Worths {
@@ -112,6 +114,8 @@ impl<'a> Fitter<'a> {
         for (k, bar) in bars.iter_mut().enumerate() {
             if peaks[k] < PEAK_AT_THE_EDGE * highest && self.is_cut_off(&fit.members[k].response) {
                 *bar = f64::INFINITY;
+            } else if self.settings.is_provisional && peaks[k] >= NOTABLE * highest {
+                *bar = self.threshold();
             } else if peaks[k] >= PROMINENT * highest {
                 *bar *= BAR_IF_PROMINENT;
             }

@@ -95,7 +95,7 @@ impl<'a> Fitter<'a> {
         Ok(self.with_best_strengths(fit.forward, fit.members, target))
     }
 
-    /// One round of edits. Says whether any stayed. An edit that failed is not tried again.
+    /// One round of edits. Says whether any stayed. No edit in `failed` is tried again.
     fn edit(
         &self,
         fit: &mut Fit<'a>,
@@ -116,6 +116,10 @@ impl<'a> Fitter<'a> {
                         && !self.is_mismatch(&better)
                     {
                         failed.push(undoing(fit, &better));
+                    }
+                    // If a later edit undoes an addition, the two would otherwise take turns without end.
+                    if kind == Kind::Add {
+                        failed.push(edit);
                     }
                     *fit = better;
                     is_changed = true;
@@ -171,7 +175,8 @@ impl<'a> Fitter<'a> {
         // An edit that saves parameters may also keep a share of the misfit that it leaves.
         let excess = self.excess(fit);
         let allowance = (excess - edit.price) / (1.0 - SHARE_BENEATH) - excess;
-        let goal = fit.chi_square + if edit.price < 0.0 { allowance } else { 0.0 };
+        let goal =
+            fit.chi_square + if edit.price < 0.0 { allowance } else { -edit.price.min(self.threshold()) };
         let mut trial = self.refine_towards(start, &[], ROUGH_GAIN, goal)?;
         trial.members.retain(|member| member.source.strength != 0.0);
         // A source that has lost all its heat on the way no longer has to be paid for.

@@ -25,6 +25,8 @@ pub struct Settings {
     pub reference: f64,
     /// In units of the noise. A lower source could be an artefact of rounding.
     pub least_peak: f64,
+    /// Whether a fit to finer data follows, which is the better judge of clutter.
+    pub is_provisional: bool,
 }
 
 pub struct Fitter<'a> {

@@ -12,6 +12,12 @@ const LEAST_VIOLATION: f64 = 1e-7;
 /// The iteration ends after this many linear solves for each unknown.
 const MOST_SOLVES_PER_ENTRY: usize = 10;
 
+pub struct Report {
+    pub solves: usize,
+    /// Whether the solves ran out before the minimiser was reached.
+    pub is_capped: bool,
+}
+
 pub struct Quadratic<'a> {
     /// Row j holds G's entries up to the diagonal.
     pub gram: &'a [Vec<f64>],
@@ -96,8 +102,8 @@ impl Quadratic<'_> {
         self.nonnegative || self.thresholds[j] > 0.0
     }
 
-    /// Moves a feasible `x` to the minimiser. Returns the number of linear solves.
-    pub fn minimise(&self, x: &mut [f64]) -> usize {
+    /// Moves a feasible `x` to the minimiser.
+    pub fn minimise(&self, x: &mut [f64]) -> Report {
         let mut factor = Factor::default();
         (0..x.len()).filter(|&j| x[j] != 0.0 || !self.has_kink(j)).for_each(|j| factor.push(self, j));
         let mut signs: Vec<f64> = x.iter().map(|entry| entry.signum()).collect();
@@ -119,11 +125,13 @@ impl Quadratic<'_> {
                 factor.remove(position);
                 continue;
             }
-            let Some(violation) = self.worst_violation(&factor.members, x, &may_join) else { return solves };
+            let Some(violation) = self.worst_violation(&factor.members, x, &may_join) else {
+                return Report { solves, is_capped: false };
+            };
             signs[violation.entry] = violation.sign;
             factor.push(self, violation.entry);
         }
-        most_solves
+        Report { solves: most_solves, is_capped: most_solves > 0 }
     }
 
     /// The member that first reaches its kink on the way from `x` to `target`.

@@ -4,6 +4,7 @@
 //! The resulting [`Slices`] are whitened into [`Data`], for a [`Noise`] that each fit's residual revises.
 
 mod background;
+mod binning;
 mod blur;
 mod camera;
 mod cells;
@@ -27,6 +28,7 @@ mod view;
 mod whitening;
 
 pub use background::{Background, Pattern, Role, quadratics};
+pub use binning::Binned;
 pub use blur::Blur;
 pub use camera::{Camera, Match};
 pub use cells::{Cells, Ladder};

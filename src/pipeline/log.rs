@@ -17,12 +17,21 @@ pub(super) struct Log<'a> {
     pub applications: usize,
     /// The work of all AMEn solves.
     pub trains: Option<TrainReport>,
+    /// Whether a solve that the result rests on ended short of its tolerance.
+    pub has_fallen_short: bool,
     pub warnings: Vec<Warning>,
 }
 
 impl<'a> Log<'a> {
     pub fn new(observer: &'a mut dyn Observer) -> Self {
-        Self { observer, steps: 0, applications: 0, trains: None, warnings: Vec::new() }
+        Self {
+            observer,
+            steps: 0,
+            applications: 0,
+            trains: None,
+            has_fallen_short: false,
+            warnings: Vec::new(),
+        }
     }
 
     pub fn phase(&mut self, phase: Phase) -> Result<(), Failure> {

@@ -19,6 +19,7 @@ pub struct Extended {
     cuboid: Option<Cuboid>,
 }
 
+#[derive(Clone)]
 pub struct Meshed {
     pub mesh: Mesh,
     pub propagation: Arc<Propagation>,

@@ -197,10 +197,11 @@ pub fn discretization(space: &Space, pencil: &Pencil) -> Mesh {
 /// The echo of the spec, with what was only chosen while solving.
 fn settings(problem: &Problem, answer: &Answer) -> serde_json::Value {
     let mut settings = problem.settings.clone();
-    if problem.meshing.given.is_none() {
+    let is_automatic = problem.meshing.given.is_none() && problem.correction.is_none();
+    if is_automatic {
         settings["discretization"]["element_size"] = answer.meshed.mesh.longest_element().into();
     }
-    settings["discretization"]["automatic"] = problem.meshing.given.is_none().into();
+    settings["discretization"]["automatic"] = is_automatic.into();
     if let Some(fit) = answer.fit.as_ref().filter(|_| problem.measurement.noise.is_none()) {
         settings["observation"]["noise_std"] = fit.noise_std.into();
     }

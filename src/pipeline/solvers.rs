@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use super::log::Log;
-use super::{Failure, Phase};
+use super::{Failure, Phase, diagnosis};
 use crate::evolve::Evolution;
 use crate::evolve::space_time::SpaceTime;
 use crate::evolve::space_time::directions::Directions;
@@ -117,7 +117,7 @@ fn in_trains(
         }
         let mut inner = DirectionsAmen::new(&system, &map, data, of_kkt);
         if may_start_loose {
-            inner.start_loose();
+            inner.forcing.start_loose();
         }
         Ok((run(&mut inner)?, inner.applications + map.applications.get()))
     } else {
@@ -129,7 +129,7 @@ fn in_trains(
         }
         let mut inner = BlockAmen::new(&system, &map, data, of_kkt)?;
         if may_start_loose {
-            inner.start_loose();
+            inner.forcing.start_loose();
         }
         Ok((run(&mut inner)?, inner.applications + map.applications.get()))
     }
@@ -146,6 +146,10 @@ fn warn_of_the_rank_cap(search: &Search, log: &mut Log<'_>) {
             search.solver.product_params().most_rank
         );
         log.warn(CODE, message);
+        log.offer([diagnosis::set_the_solver(
+            "max_rank",
+            2.0 * search.solver.product_params().most_rank as f64,
+        )]);
     }
 }
 

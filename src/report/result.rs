@@ -178,6 +178,10 @@ impl Warning {
     pub fn new(code: &str, message: impl Into<String>) -> Self {
         Self { code: code.into(), message: message.into(), remedies: Vec::new() }
     }
+
+    pub fn offering(self, remedies: impl IntoIterator<Item = Remedy>) -> Self {
+        Self { remedies: remedies.into_iter().collect(), ..self }
+    }
 }
 
 impl From<crate::formats::Note> for Warning {

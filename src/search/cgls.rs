@@ -4,6 +4,7 @@
 //! section 7.4). With the constraint w ≥ 0 it runs on the free entries, and a projected search follows
 //! (Moré and Toraldo, 1991).
 
+use super::ias::Shortfall;
 use super::ias::{InnerReport, Stage};
 use super::orthogonal::ResidualBasis;
 use super::{Estimate, InnerSolver, LinearMap};
@@ -220,18 +221,20 @@ impl Scaled<'_> {
 
 impl Stop {
     /// What to tell the user, unless the solve is as good as was asked for.
-    fn shortfall(self, params: CglsParams) -> Option<String> {
+    fn shortfall(self, params: CglsParams) -> Option<Shortfall> {
+        /// The cap that is offered next is so many times as high.
+        const MORE: f64 = 4.0;
         match self {
             Self::Converged | Self::Early | Self::AtOperatorAccuracy => None,
-            Self::StepLimit => Some(format!(
-                "CGLS stopped at its cap of {} steps; raise solver.inner_iterations",
-                params.most_steps
-            )),
-            Self::Stalled { gradient } => Some(format!(
+            Self::StepLimit => {
+                let cause = format!("CGLS stopped at its cap of {} steps", params.most_steps);
+                Some(Shortfall::raise(&cause, "inner_iterations", MORE * params.most_steps as f64))
+            }
+            Self::Stalled { gradient } => Some(Shortfall::new(format!(
                 "CGLS stalled at a relative residual of {gradient:.1e}, short of {:.1e}; the prior's scales may be too \
                  large for the accuracy of the forward map, so lower them or solver.tolerance",
                 params.tolerance
-            )),
+            ))),
         }
     }
 }

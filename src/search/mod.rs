@@ -23,7 +23,7 @@ mod working_set;
 pub use cgls::{Cgls, CglsParams};
 pub use groups::{Blob, blobs, groups};
 pub use hyperprior::{Hypermodel, Prior, Scale, Strategy};
-pub use ias::{Estimate, IasError, IasParams, InnerSolver, Step, TrainReport, ias};
+pub use ias::{Estimate, IasError, IasParams, InnerSolver, Shortfall, Step, TrainReport, ias};
 pub use map::ForwardMap;
 pub use operator::{Dictionary, LinearMap, Projected};
 pub use sensitivity::column_norms;

@@ -18,8 +18,7 @@ const LEAST_SHARE: f64 = 3e-3;
 const CORRELATION_LENGTH: f64 = 2.5;
 /// Where norms are averaged, the probes together give each box this many independent samples.
 const SAMPLES_IN_A_BOX: f64 = 24.0;
-/// The most probes that share one application of Aᵀ, and its tolerance, which is well below their scatter.
-const MOST_BATCH: usize = 4;
+/// The tolerance of Aᵀ, which is well below the probes' scatter.
 const PROBE_TOLERANCE: f64 = 0.03;
 /// Sets the probes' random numbers apart from those of other seeds.
 const SEED: u64 = 0x5eed;
@@ -69,7 +68,7 @@ fn probes_for_even_readings(evolution: &Evolution) -> usize {
 fn mean_squares(map: ForwardMap<'_>, probes: usize) -> Result<Vec<f64>, NumericalError> {
     let free = map.evolution.space.free;
     let threads = crate::linalg::shares();
-    let batch = map.evolution.batch().min(probes.div_ceil(threads)).min(MOST_BATCH);
+    let batch = map.evolution.batch().min(probes.div_ceil(threads));
     let noise = |&seed: &u64| Random::new(seed ^ SEED).normals(map.sensor.rows());
     let probe =
         |seeds: &[u64]| map.transposed(&seeds.iter().flat_map(noise).collect::<Vec<_>>(), PROBE_TOLERANCE);

@@ -66,12 +66,12 @@ impl Mesher<'_> {
 
     /// A mesh on which features of this width should err by about `error` of their peak.
     pub fn automatic(&self, width: f64, error: f64) -> AutomaticMesh {
-        /// The tip of a source that stays on holds little of its field. On a CAD part, where each unknown costs most,
+        /// The tip of a source that stays on holds little of its field. Unless the part separates, unknowns are dear, and
         /// the first elements are so many of the tip's widths long for each degree, and the refinement measures whether that is enough.
         const FOR_A_TIP: f64 = 0.37;
         let for_drift = 2.0 * HIGHEST_PECLET / self.problem.model.extremes.speed_over_diffusivity;
         let model = &self.problem.model;
-        if self.geometry.solid().is_some() && model.heating != Heating::Instant {
+        if !self.is_separable() && model.heating != Heating::Instant {
             return self
                 .affordable((FOR_A_TIP * self.degree() as f64 * self.within_the_part(width)).min(for_drift));
         }

@@ -22,6 +22,9 @@ pub struct Problem {
     pub task: Task,
     /// For a simulation that runs as a train.
     pub simulator: Option<SolverSettings>,
+    pub correction: Option<Correction>,
+    /// See [`Inputs::tessellation`](super::Inputs::tessellation).
+    pub tessellation: Option<Vec<u8>>,
     pub limits: Limits,
     pub warnings: Vec<Warning>,
     /// The echo of the spec, as far as it is known before solving.
@@ -51,6 +54,13 @@ pub fn coefficient_refusal(
         None => format!("/model/{}", error.field),
     };
     Refusal::spec(pointer, error)
+}
+
+/// The given mesh of a reconstruction, if only trains can hold it. The job then works on an automatic mesh, and is
+/// corrected on this one.
+pub struct Correction {
+    pub mesh: Mesh,
+    pub solver: SolverSettings,
 }
 
 pub struct Meshing {

@@ -69,14 +69,6 @@ impl Problem {
 
     /// Those of trains with a core for each direction, roughly.
     fn directions_bytes(&self, solver: &SolverSettings, mesh: &Mesh) -> f64 {
-        /// The rank that a source's history takes on a curved part, and the numbers of its load for each B-spline.
-        const RANK_OF_A_SOURCE: f64 = 30.0;
-        const LOAD_OF_A_SOURCE: f64 = 400.0;
-        /// Copies of the active core in a local solve, and dense matrices in the eigendecomposition of a direction.
-        const CORES: f64 = 60.0;
-        const MATRICES: f64 = 7.0;
-        /// The rank of the operator, whose interfaces are held for both components and both test trains.
-        const INTERFACES: f64 = 4.0 * 60.0;
         /// Full vectors: for the coefficient files, and for IAS with its Krylov methods.
         const VECTORS: [f64; 2] = [12.0, 150.0];
         let count = mesh.coefficients();
@@ -87,10 +79,30 @@ impl Problem {
             Task::Simulate(Initial::Sources(sources)) => (Some(sources.len()), VECTORS[0]),
             _ => (None, VECTORS[1] + 4.0 * self.model.schedule.times.len() as f64),
         };
+        8.0 * vectors * count + self.bytes_of_the_cores(solver, mesh, sources)
+    }
+
+    /// Those of the trains that correct a fit. Its sources are not known yet.
+    pub(super) fn correction_bytes(&self, solver: &SolverSettings, mesh: &Mesh) -> f64 {
+        const USUAL_SOURCES: usize = 3;
+        self.bytes_of_the_cores(solver, mesh, Some(USUAL_SOURCES))
+    }
+
+    /// Without a number of sources, only the cap bounds the ranks.
+    fn bytes_of_the_cores(&self, solver: &SolverSettings, mesh: &Mesh, sources: Option<usize>) -> f64 {
+        /// The rank that a source's history takes on a curved part, and the numbers of its load for each B-spline.
+        const RANK_OF_A_SOURCE: f64 = 30.0;
+        const LOAD_OF_A_SOURCE: f64 = 400.0;
+        /// Copies of the active core in a local solve, and dense matrices in the eigendecomposition of a direction.
+        const CORES: f64 = 60.0;
+        const MATRICES: f64 = 7.0;
+        /// The rank of the operator, whose interfaces are held for both components and both test trains.
+        const INTERFACES: f64 = 4.0 * 60.0;
+        let count = mesh.coefficients();
         let of_sources = sources.map_or(f64::MAX, |count| RANK_OF_A_SOURCE * (count + 1) as f64);
         let cap = of_sources.min(solver.max_rank.unwrap_or(1) as f64);
         let steps = self.time_steps() + 1.0;
-        let mut numbers = vectors * count + CORES * steps * cap.min(steps);
+        let mut numbers = CORES * steps * cap.min(steps);
         let mut before = 1.0;
         for size in mesh.sizes().flatten() {
             let left = cap.min(before);

@@ -1,6 +1,9 @@
-//! Which jobs have a format with a core for each direction, and which simulations run as trains.
+//! Which jobs have a format with a core for each direction, and which of them `auto` runs as trains.
 
-use super::{Initial, Method, Problem, Refusal, Sites, SolverSettings, SolverSpec, Task, TtFormat};
+use super::{
+    Correction, Initial, Method, Problem, Refusal, Sites, SolverSettings, SolverSpec, Task, TtFormat,
+};
+use crate::search::Strategy;
 
 /// From so many coefficients on, trains simulate a few sources faster than full vectors do. See `docs/paper.md`.
 const FASTER_FROM: f64 = 2e6;
@@ -54,8 +57,33 @@ impl Problem {
         self.check_named_solver_memory(solver)
     }
 
-    /// The trains that `auto` takes for a simulation, where they are faster or full vectors do not fit in memory.
-    pub(super) fn automatic_trains(&self) -> Option<SolverSettings> {
+    /// Lets `auto` take trains where they are faster, or where full vectors do not fit in memory.
+    pub(super) fn choose_trains(&mut self) {
+        self.simulator = self.trains_for_a_simulation();
+        if let Some(solver) = self.trains_for_a_fit() {
+            self.correction = self.meshing.given.take().map(|mesh| Correction { mesh, solver });
+        }
+    }
+
+    /// A fit to readings only ever simulates a few sources, whose ranks are small.
+    fn trains_for_a_fit(&self) -> Option<SolverSettings> {
+        let (Task::Reconstruct(search), Sites::Points(_)) = (&self.task, &self.measurement.sites) else {
+            return None;
+        };
+        let mesh = self.meshing.given.as_ref()?;
+        let solver = in_all_cores();
+        let is_needed = self.mesher().bytes(mesh) > self.limits.max_job_memory_bytes as f64
+            && mesh.coefficients() <= self.limits.max_unknowns as f64;
+        let is_possible = self.model.is_ideal()
+            && search.prior.strategy != Strategy::LeastSquares
+            && !self.model.has_held_values()
+            && self.model.open_sides.is_empty()
+            && solver.check_format(self).is_ok()
+            && self.correction_bytes(&solver, mesh) <= self.limits.max_job_memory_bytes as f64;
+        (is_needed && is_possible).then_some(solver)
+    }
+
+    fn trains_for_a_simulation(&self) -> Option<SolverSettings> {
         let Task::Simulate(Initial::Sources(sources)) = &self.task else { return None };
         let mesh = self.meshing.given.as_ref()?;
         let schedule = &self.model.schedule;
@@ -69,14 +97,17 @@ impl Problem {
         let is_needed = self.mesher().bytes(mesh) > self.limits.max_job_memory_bytes as f64;
         // Past this limit the coefficient files would be missing, which a user has to ask for.
         let has_files = mesh.coefficients() <= self.limits.max_unknowns as f64;
-        let spec = SolverSpec {
-            method: Some(Method::Amen),
-            tt_format: Some(TtFormat::Directions),
-            ..SolverSpec::default()
-        };
-        let solver =
-            SolverSettings { has_fallback: !is_needed, ..SolverSettings::for_a_simulation(Some(&spec)) };
+        let solver = SolverSettings { has_fallback: !is_needed, ..in_all_cores() };
         let is_chosen = has_files && (is_faster || is_needed);
         (is_chosen && self.check_simulation_in_trains(&solver).is_ok()).then_some(solver)
     }
+}
+
+fn in_all_cores() -> SolverSettings {
+    let spec = SolverSpec {
+        method: Some(Method::Amen),
+        tt_format: Some(TtFormat::Directions),
+        ..SolverSpec::default()
+    };
+    SolverSettings::for_a_simulation(Some(&spec))
 }

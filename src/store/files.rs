@@ -18,6 +18,9 @@ use crate::system::sync;
 /// The parts of a submission. Each is kept in a file of the same name.
 pub const PARTS: [&str; 4] = ["spec", "geometry", "observation", "background"];
 
+/// Beside the parts of a job with a STEP or an IGES file, so that gmsh runs once for the job and all its pictures.
+pub const TESSELLATION: &str = "tessellation";
+
 pub fn read_inputs(folder: &Path) -> io::Result<Inputs> {
     let upload = |part| match fs::read(folder.join(part)) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
@@ -28,12 +31,13 @@ pub fn read_inputs(folder: &Path) -> io::Result<Inputs> {
         geometry: upload("geometry")?,
         observation: upload("observation")?,
         background: upload("background")?,
+        tessellation: upload(TESSELLATION)?,
     })
 }
 
 /// The parts that are present, by name.
 pub fn parts_of(inputs: &Inputs) -> impl Iterator<Item = (&'static str, &[u8])> {
-    let Inputs { spec, geometry, observation, background } = inputs;
+    let Inputs { spec, geometry, observation, background, .. } = inputs;
     let contents = [Some(spec), geometry.as_ref(), observation.as_ref(), background.as_ref()];
     PARTS.into_iter().zip(contents).filter_map(|(name, content)| Some((name, content?.as_slice())))
 }

@@ -43,7 +43,7 @@ pub use attempts::{Attempt, Claim, Ending};
 pub use backup::{Backup, back_up};
 pub use error::{Error, Result};
 pub use events::{Event, PhaseChange, StateChange};
-pub use files::{PARTS, Staged, Synced, is_plain_name, parts_of, read_inputs};
+pub use files::{PARTS, Staged, Synced, TESSELLATION, is_plain_name, parts_of, read_inputs};
 pub use idempotency::{Idempotency, Key};
 pub use job::{Job, JobId, State};
 pub use layout::RESULT_FILE;

@@ -123,7 +123,7 @@ impl Attempt<'_> {
         self.fetch(parcel, &inputs).await?;
         self.needs_files.store(false, Ordering::Relaxed);
 
-        let threads = worker::threads_among(self.worker.settings.slots);
+        let threads = worker::threads_among(self.worker.busy.load(Ordering::Relaxed));
         let order = Order { inputs, output, threads, allowance };
         let process = spare.take().map_err(|error| self.unfit("start a process", error))?;
         let (sender, receiver) = mpsc::channel(worker::MOST_UNRECORDED);

@@ -7,7 +7,7 @@ mod scratch;
 use std::io;
 use std::path::PathBuf;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use async_nats::jetstream::consumer::PullConsumer;
@@ -53,6 +53,8 @@ pub struct RemoteWorker {
     /// Why the server turned this worker away.
     refusal: OnceLock<String>,
     is_in_touch: AtomicBool,
+    /// The slots that have a job.
+    busy: AtomicUsize,
 }
 
 impl RemoteWorker {
@@ -80,6 +82,7 @@ impl RemoteWorker {
             shutdown,
             refusal: OnceLock::new(),
             is_in_touch: AtomicBool::new(true),
+            busy: AtomicUsize::new(0),
         };
         let process = Uuid::now_v7();
         let greeting = Call::Greet { process, slots: worker.settings.slots };
@@ -192,12 +195,14 @@ impl RemoteWorker {
             }
         };
         let span = tracing::info_span!("job", job_id = %job, attempt = tracing::field::Empty);
+        self.busy.fetch_add(1, Ordering::Relaxed);
         let closure = tokio::select! {
             biased;
             closure = self.attempt(ticket, parcels, &folder, spare).instrument(span).boxed() => Some(closure),
             () = self.shutdown.cancelled() => None,
             never = keep_offer => never,
         };
+        self.busy.fetch_sub(1, Ordering::Relaxed);
         if closure.is_none() {
             let ending = Ending::Returned(format!("the worker {} shut down", self.settings.name));
             let _ = timeout(FAREWELL_TIME, self.ask(&Call::End { ticket, ending })).await;

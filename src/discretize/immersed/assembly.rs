@@ -59,6 +59,33 @@ impl Matrices {
         Ok(matrices)
     }
 
+    /// From the columns and entries of each row, in any order. A column that comes twice adds up.
+    pub fn of_rows(mass: Vec<Vec<(usize, f64)>>, stiffness: Vec<Vec<(usize, f64)>>) -> Self {
+        let pattern = Pattern { starts: vec![0], columns: Vec::new() };
+        let mut matrices = Self { pattern, mass: Vec::new(), stiffness: Vec::new() };
+        let mut sums = vec![None; mass.len()];
+        for rows in mass.into_iter().zip(stiffness) {
+            let first = matrices.pattern.columns.len();
+            for (matrix, row) in <[_; 2]>::from(rows).into_iter().enumerate() {
+                for (column, entry) in row {
+                    let pair: &mut [f64; 2] = sums[column].get_or_insert_with(|| {
+                        matrices.pattern.columns.push(column);
+                        [0.0; 2]
+                    });
+                    pair[matrix] += entry;
+                }
+            }
+            matrices.pattern.columns[first..].sort_unstable();
+            for &column in &matrices.pattern.columns[first..] {
+                let [mass, stiffness] = sums[column].take().unwrap_or_default();
+                matrices.mass.push(mass);
+                matrices.stiffness.push(stiffness);
+            }
+            matrices.pattern.starts.push(matrices.pattern.columns.len());
+        }
+        matrices
+    }
+
     /// The matrices among some rising unknowns.
     pub fn restricted(&self, numbers: &[u32]) -> Self {
         let (pattern, sources) = self.pattern.restricted(numbers);

@@ -230,6 +230,35 @@ impl Geometry {
         found.or_else(|| self.nearest_within(target, self.slack())).map(|(place, _)| place)
     }
 
+    /// [`Self::locate`] for points that follow one another. Along a row of pixels, the last three places foretell the
+    /// next so well that one step of Newton's method finishes it.
+    pub fn locate_in_turn(&self, targets: &[Point]) -> Vec<Option<Place>> {
+        /// Newton's method squares a miss of this share of the size, which takes it below [`FOUND`].
+        const FORETOLD: f64 = 3e-6;
+        /// A longer step in the parameters means that the map is close to singular there.
+        const LONGEST_STEP: f64 = 3e-5;
+        let foretold = |places: &[Option<Place>], target: Point| {
+            let &[.., Some(a), Some(b), Some(c)] = places else { return None };
+            let next = [0, 1, 2].map(|d| a.parameter[d] + 3.0 * (c.parameter[d] - b.parameter[d]));
+            let is_inside = |parameter: &Point| parameter.iter().all(|u| (0.0..=1.0).contains(u));
+            let jet = is_inside(&next).then(|| self.patches[c.patch].jet(next))?;
+            let miss = point::minus(target, jet.position);
+            let mut parameter = next;
+            for (d, u) in parameter.iter_mut().enumerate().take(self.dimension()) {
+                *u += point::dot(jet.cofactor(d), miss) / jet.determinant();
+            }
+            let is_close =
+                point::length(miss) < FORETOLD * self.size && point::distance(parameter, next) < LONGEST_STEP;
+            (is_close && is_inside(&parameter)).then_some(Place { parameter, ..c })
+        };
+        let mut places: Vec<Option<Place>> = Vec::with_capacity(targets.len());
+        for &target in targets {
+            let quick = self.solid.is_none().then(|| foretold(&places, target)).flatten();
+            places.push(quick.or_else(|| self.locate(target, places.last().copied().flatten())));
+        }
+        places
+    }
+
     /// The place nearest to a finite point, and its distance: on one of `sides`, or anywhere if there are none.
     pub fn nearest(&self, target: Point, sides: &[Side]) -> (Place, f64) {
         if let Some(solid) = &self.solid {

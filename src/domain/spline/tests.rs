@@ -121,3 +121,16 @@ fn a_tilted_flat_surface_keeps_its_lengths() {
     assert!(geometry.locate(geometry.point(&[2.5, 3.0, 5.0]), None).is_some());
     assert!(geometry.locate(geometry.point(&[2.5, 3.0, 5.5]), None).is_none());
 }
+
+#[test]
+fn points_in_a_row_are_located_as_single_ones_are() {
+    let ring = Geometry::new(&[samples::quarter_ring(4.0, 10.0)], 1.0).unwrap();
+    let pixels: Vec<_> =
+        (0..3_000).map(|k| [0.01 * f64::from(k % 1_000), 2.0 + 2.5 * f64::from(k / 1_000), 0.0]).collect();
+    for (&pixel, place) in pixels.iter().zip(ring.locate_in_turn(&pixels)) {
+        let single = ring.locate(pixel, None);
+        assert_eq!(place.is_some(), single.is_some());
+        let gap = place.zip(single).map_or(0.0, |(a, b)| point::distance(a.parameter, b.parameter));
+        assert!(gap < 1e-8, "{pixel:?}: {gap:e}");
+    }
+}

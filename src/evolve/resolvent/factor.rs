@@ -1,4 +1,4 @@
-//! Sparse factors of a M + b K on an immersed space.
+//! Sparse factors of a M + b K.
 //!
 //! The unknowns are ordered by nested dissection (George, 1973). B-splines of degree p that are more than p apart
 //! along an axis share no cell, so any p layers of them separate the rest. The layers with the fewest unknowns near
@@ -21,6 +21,12 @@ use crate::linalg::{Factorization, NumericalError, Transpose};
 
 /// A set of so many unknowns is nearly dense, and is divided no further.
 const SMALLEST_SET: usize = 96;
+
+/// The index of each unknown's B-spline, and their degree.
+pub struct Lattice {
+    pub functions: Vec<[usize; 3]>,
+    pub degree: usize,
+}
 
 /// What all symmetric factors on one space have in common.
 pub struct Structure(SymbolicCholesky<usize>);
@@ -52,13 +58,16 @@ fn out_of_memory<E>(_: E) -> NumericalError {
 }
 
 impl Structure {
-    /// `functions` gives the index of each unknown's B-spline.
-    pub fn new(functions: &[[usize; 3]], degree: usize, matrices: &Matrices) -> Result<Self, NumericalError> {
-        let mut order: Vec<usize> = (0..functions.len()).collect();
-        dissect(&mut order, functions, degree);
+    /// Without a lattice, as where patches meet, the unknowns are ordered by approximate minimum degree.
+    pub fn new(lattice: Option<&Lattice>, matrices: &Matrices) -> Result<Self, NumericalError> {
+        let mut order: Vec<usize> = (0..matrices.pattern.size()).collect();
+        lattice.into_iter().for_each(|lattice| dissect(&mut order, &lattice.functions, lattice.degree));
         let mut positions = vec![0; order.len()];
         order.iter().enumerate().for_each(|(position, &number)| positions[number] = position);
-        let ordering = SymmetricOrdering::Custom(PermRef::new_checked(&order, &positions, order.len()));
+        let ordering = match lattice {
+            Some(_) => SymmetricOrdering::Custom(PermRef::new_checked(&order, &positions, order.len())),
+            None => SymmetricOrdering::Amd,
+        };
         let params = CholeskySymbolicParams {
             supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
             ..Default::default()

@@ -1,4 +1,5 @@
-//! The states of an immersed space, whose mass matrix is too near to singular to be inverted.
+//! The states from sparse factors. They serve an immersed space, whose mass matrix is too near to singular to be
+//! inverted, and flat patches, whose factors are so small that nothing else is as fast.
 //!
 //! With R = (M + γK)⁻¹ and g(λ) = (1 + γλ) f(λ), the state from a load b is
 //!
@@ -16,11 +17,13 @@ mod tests;
 
 use std::sync::{Arc, OnceLock};
 
-use super::system::Pencil;
+use super::Pencil;
+use super::matrix::{Combination, Matrix};
+use super::region::Region;
 use crate::discretize::{Immersed, Matrices};
-use crate::linalg::{NumericalError, Transpose, vector};
+use crate::linalg::{NumericalError, Transpose, indices, vector};
 use crate::model::{Schedule, Scheme};
-use factor::{Factors, Structure};
+use factor::{Factors, Lattice, Structure};
 use pass::Pass;
 use stages::{Planner, Stage};
 
@@ -29,9 +32,7 @@ const YOUNGEST: f64 = 8e-3;
 
 pub struct Resolvent {
     matrices: Arc<Matrices>,
-    /// The index of each unknown's B-spline, and their degree.
-    functions: Vec<[usize; 3]>,
-    degree: usize,
+    lattice: Option<Lattice>,
     /// Made when first needed. A mesh that is only compared with another often needs just its windows'.
     factors: OnceLock<Result<Factors, NumericalError>>,
     /// Each starts from the load. Their states, one after another, are those of the distinct ages.
@@ -54,6 +55,42 @@ impl Resolvent {
     ) -> Result<Self, NumericalError> {
         let resolved = YOUNGEST * space.longest_edge().powi(2) / pencil.extremes.diffusivity[1];
         let youngest = if schedule.scheme == Scheme::Exact { resolved.min(schedule.last()) } else { 0.0 };
+        let functions = numbers.iter().map(|&number| space.functions[number as usize]).collect();
+        let lattice = Lattice { functions, degree: space.bases[0].degree() };
+        let heats = numbers.iter().map(|&number| space.heats[number as usize]).collect();
+        Ok(Self {
+            lattice: Some(lattice),
+            heats,
+            ..Self::of_matrices(pencil, matrices, schedule, youngest, finest)?
+        })
+    }
+
+    /// For a region of patches, without advection.
+    pub fn on_patches(
+        pencil: &Pencil,
+        region: &Region,
+        schedule: &Schedule,
+        finest: f64,
+    ) -> Result<Self, NumericalError> {
+        let [mass, stiffness] = [Combination::MASS, Combination::STIFFNESS]
+            .map(|combination| Matrix::new(pencil, region, combination).columns(region));
+        let matrices = Matrices::of_rows(mass, stiffness);
+        let heats = matrices.pattern.product(&matrices.mass, &vec![1.0; region.size()]);
+        let lattice = region.is_box().then(|| Lattice {
+            functions: indices(&region.pieces[0].ranges).collect(),
+            degree: pencil.patches[region.pieces[0].patch].mass.reach()[0],
+        });
+        Ok(Self { lattice, heats, ..Self::of_matrices(pencil, matrices.into(), schedule, 0.0, finest)? })
+    }
+
+    /// Heat is taken to be at least as old as `youngest`.
+    fn of_matrices(
+        pencil: &Pencil,
+        matrices: Arc<Matrices>,
+        schedule: &Schedule,
+        youngest: f64,
+        finest: f64,
+    ) -> Result<Self, NumericalError> {
         let mut ages: Vec<f64> = schedule.times.iter().map(|time| time.max(youngest)).collect();
         ages.dedup();
         let positions = schedule.times.iter().map(|time| ages.partition_point(|age| age < time)).collect();
@@ -63,15 +100,7 @@ impl Resolvent {
         } else {
             vec![planner.advecting(&ages, 1.05 * pencil.extremes.advection_rate)?]
         };
-        Ok(Self {
-            matrices,
-            functions: numbers.iter().map(|&number| space.functions[number as usize]).collect(),
-            degree: space.bases[0].degree(),
-            factors: OnceLock::new(),
-            chains,
-            positions,
-            heats: numbers.iter().map(|&number| space.heats[number as usize]).collect(),
-        })
+        Ok(Self { matrices, lattice: None, factors: OnceLock::new(), chains, positions, heats: Vec::new() })
     }
 
     /// Other threads wait meanwhile, so this must give the thread pool no task.
@@ -80,7 +109,7 @@ impl Resolvent {
             let mut shifts: Vec<f64> = self.chains.iter().flatten().map(|stage| stage.shift).collect();
             shifts.sort_by(f64::total_cmp);
             shifts.dedup();
-            let structure = Structure::new(&self.functions, self.degree, &self.matrices)?;
+            let structure = Structure::new(self.lattice.as_ref(), &self.matrices)?;
             let factor = |shift: f64| {
                 Ok((shift, structure.factor(&self.matrices, [1.0, shift], pencil.is_symmetric)?))
             };

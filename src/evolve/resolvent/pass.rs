@@ -5,8 +5,8 @@ use std::sync::atomic::Ordering;
 use super::factor::Factors;
 use super::stages::Stage;
 use crate::discretize::Matrices;
+use crate::evolve::Pencil;
 use crate::evolve::series::Series;
-use crate::evolve::system::Pencil;
 use crate::linalg::{NumericalError, Transpose, vector};
 
 /// A stage's matrices, for one run forwards or transposed.

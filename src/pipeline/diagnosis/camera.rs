@@ -1,9 +1,9 @@
 //! What was wrong with the readings themselves.
 
-use crate::linalg::point::rounded;
+use crate::linalg::point::{self, rounded};
 use crate::observe::Points;
 use crate::pipeline::log::Log;
-use crate::report::Readings;
+use crate::report::{Readings, Source};
 use crate::spec::Refusal;
 
 /// So many outliers are named.
@@ -70,6 +70,17 @@ pub fn uneven_background(span: f64, log: &mut Log<'_>) {
         rounded(span)
     );
     log.warn("uneven_background", message);
+}
+
+pub fn glow_from_outside(glow: &Source, log: &mut Log<'_>) {
+    let message = format!(
+        "The whole frame warms as if from a source beyond an open side, {} wide and near {}. That was fitted as a background, \
+         and is not listed. A part that ends near the frame's edges keeps its heat, and looks the same.",
+        rounded(glow.width),
+        point::written(point::padded(&glow.position), glow.position.len())
+    );
+    log.warn("uneven_background", message);
+    log.offer([super::remedies::close_the_sides()]);
 }
 
 pub fn cold_spots(depth: f64, log: &mut Log<'_>) {

@@ -3,7 +3,7 @@
 use crate::fit::Stop;
 use crate::linalg::point::rounded;
 use crate::pipeline::log::Log;
-use crate::search::Estimate;
+use crate::search::{Estimate, Shortfall};
 use crate::spec::Search;
 
 /// Warns unless IAS and its last inner solve reached their tolerances, and says whether they did.
@@ -18,11 +18,17 @@ pub fn search_convergence(search: &Search, estimate: &Estimate, log: &mut Log<'_
         log.warn("not_converged", message);
         log.offer([super::remedies::iterate_longer(search.solver.max_iterations)]);
     }
-    estimate.shortfall.iter().for_each(|shortfall| log.warn("not_converged", format!("{shortfall}.")));
+    estimate.shortfall.iter().for_each(|shortfall| fell_short(shortfall, log));
     estimate.converged && estimate.shortfall.is_none()
 }
 
-/// The same for the fit of the sources.
+pub fn fell_short(shortfall: &Shortfall, log: &mut Log<'_>) {
+    log.has_fallen_short = true;
+    log.warn("not_converged", format!("{}.", shortfall.message));
+    log.offer(shortfall.remedy.map(|(setting, value)| super::remedies::set_the_solver(setting, value)));
+}
+
+/// Warns unless the fit of the sources converged, and says whether it did.
 pub fn fit_convergence(stop: Stop, log: &mut Log<'_>) -> bool {
     let what = match stop {
         Stop::Converged => return true,

@@ -1,9 +1,10 @@
 //! What the readings cannot fix, and what would.
 
+use super::remedies;
 use crate::linalg::point::{self, Point};
 use crate::model::{Constant, Heating, Model};
 use crate::pipeline::log::Log;
-use crate::report::Source;
+use crate::report::{Remedy, Source};
 use crate::spec::{Problem, Search};
 
 /// A position or a heat is barely fixed if its deviation exceeds this share of the image's width, or of the heat.
@@ -37,7 +38,8 @@ pub fn loose_sources(
         sources.iter_mut().for_each(|source| widen_in_depth(source, normal, view.length, high - low));
         let message = "One frame of one face cannot tell a deep strong source from a shallow weak one, so only the positions along the face \
                        hold. Give several frames with observation.times, or keep the sources on the face with prior.region.";
-        return log.warn("not_identifiable", message);
+        log.warn("not_identifiable", message);
+        return log.offer([remedies::keep_to_the_surface()]);
     }
     let is_loose = |source: &&Source| {
         source
@@ -56,11 +58,28 @@ pub fn loose_sources(
             point::written(point::padded(&first.position), first.position.len())
         );
         log.warn("not_identifiable", message);
+        log.offer(for_loose_sources(problem, search, &loose));
     }
     if sources.iter().any(|source| view.spread.hypot(source.width) < 0.5 * view.pitch) {
         let message = "A source's image is narrower than a pixel, so it cannot be told from a hot pixel, and its heat is uncertain. Measure later, or with smaller pixels.";
         log.warn("under_resolved", message);
     }
+}
+
+/// What the user may know of where the sources are, and has not said yet.
+fn for_loose_sources(problem: &Problem, search: &Search, loose: &[&Source]) -> Vec<Remedy> {
+    let geometry = &problem.geometry;
+    let dimension = geometry.dimension();
+    let mut offered = Vec::new();
+    if loose.iter().any(|source| geometry.locate(point::padded(&source.position), None).is_none()) {
+        let extents = [0, 1, 2].map(|axis| geometry.extent(std::array::from_fn(|d| f64::from(d == axis))));
+        let [low, high] = [0, 1].map(|end| extents.map(|extent| extent[end]));
+        offered.push(remedies::keep_within([&low[..dimension], &high[..dimension]]));
+    }
+    if dimension == 3 && !search.region.is_on_the_boundary {
+        offered.push(remedies::keep_to_the_surface());
+    }
+    offered
 }
 
 /// A Gaussian's image on a plane has the same shape from every depth, so only the model's own error bends χ² in that direction.

@@ -1,28 +1,34 @@
 //! A mesh or its matrices that are too coarse for the job.
 
+use super::remedies;
 use crate::discretize::Mesh;
 use crate::evolve::Pencil;
 use crate::linalg::point::rounded;
 use crate::pipeline::log::Log;
 use crate::spec::meshing::HIGHEST_PECLET;
 
-pub fn too_coarse(mesh: &Mesh, width: f64) -> String {
-    format!(
+/// For a mesh that cannot follow features of this width.
+pub fn too_coarse(mesh: &Mesh, width: f64, log: &mut Log<'_>) {
+    let message = format!(
         "The elements are up to {} long, and heat has spread over only {}, so the mesh's error can pass for sources. \
          Set discretization.element_size to about {}, on a smaller piece of the part if need be.",
         rounded(mesh.longest_element()),
         rounded(width),
         rounded(width / 2.0)
-    )
+    );
+    log.warn("under_resolved", message);
+    log.offer([remedies::refine_to(width / 2.0)]);
 }
 
-pub fn mesh_error(mesh: &Mesh, noise_units: f64) -> String {
-    format!(
+pub fn mesh_error(mesh: &Mesh, noise_units: f64, log: &mut Log<'_>) {
+    let message = format!(
         "A finer mesh changes the predicted readings by up to {} times the noise, so sources may be misplaced or \
          invented. Set discretization.element_size well below {}, or raise the degree.",
         rounded(noise_units),
         rounded(mesh.longest_element())
-    )
+    );
+    log.warn("under_resolved", message);
+    log.offer([remedies::refine_to(mesh.longest_element() / 2.0)]);
 }
 
 /// What is doubtful about a mesh and its matrices, whatever the data.
@@ -35,6 +41,7 @@ pub fn discretization(mesh: &Mesh, pencil: &Pencil, tolerance: f64, log: &mut Lo
             rounded(mesh.longest_element() * HIGHEST_PECLET / peclet)
         );
         log.warn("under_resolved", message);
+        log.offer([remedies::refine_to(mesh.longest_element() * HIGHEST_PECLET / peclet)]);
     }
     let error = pencil.patches.iter().map(|patch| patch.error).fold(0.0, f64::max);
     if error > (3.0 * tolerance).max(1e-12) {
@@ -43,5 +50,6 @@ pub fn discretization(mesh: &Mesh, pencil: &Pencil, tolerance: f64, log: &mut Lo
              Smooth its kinks or place patch interfaces on them, or accept this with a larger discretization.tolerance."
         );
         log.warn("under_resolved", message);
+        log.offer([remedies::accept_matrices_within(error)]);
     }
 }

@@ -133,4 +133,5 @@ pub fn units(
          are in the same units, such as mm²/s, s and mm."
     );
     log.warn("model_mismatch", message);
+    log.offer(model.schedule.scheme.step().is_none().then(remedies::estimate_the_diffusivity));
 }

@@ -26,6 +26,36 @@ pub fn iterate_longer(steps: usize) -> Remedy {
     Remedy::new(format!("Allow {steps} steps"), "/solver/max_iterations", steps)
 }
 
+pub fn set_the_solver(setting: &str, value: f64) -> Remedy {
+    let number = if value >= 1.0 { json!(value as u64) } else { json!(value) };
+    Remedy::new(format!("Set solver.{setting} to {}", rounded(value)), format!("/solver/{setting}"), number)
+}
+
+pub fn estimate_the_diffusivity() -> Remedy {
+    Remedy::new("Estimate the diffusivity", "/model/diffusivity", "estimate")
+}
+
+pub fn close_the_sides() -> Remedy {
+    Remedy::new("Let the part end at its sides", "/model/boundary", json!(null))
+}
+
+pub fn keep_to_the_surface() -> Remedy {
+    Remedy::new("Keep the sources on the surface", "/prior/region/surface", true)
+}
+
+/// `corners` are the lowest and the highest of the part.
+pub fn keep_within(corners: [&[f64]; 2]) -> Remedy {
+    Remedy::new("Keep the sources within the picture", "/prior/region/within", json!(corners))
+}
+
+pub fn accept_matrices_within(error: f64) -> Remedy {
+    Remedy::new(format!("Accept an error of {error:.0e}"), "/discretization/tolerance", error)
+}
+
+pub fn mesh_automatically() -> Remedy {
+    Remedy::new("Let the mesh be automatic", "/discretization", json!(null))
+}
+
 pub fn refine_to(element_size: f64) -> Remedy {
     Remedy::new(
         format!("Use elements of {}", rounded(element_size)),

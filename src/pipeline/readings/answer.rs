@@ -37,6 +37,10 @@ pub fn answer<'a>(
     };
     let mut sources: Vec<Source> =
         summary.sources.iter().filter(is_wanted).map(|found| reported(job, found)).collect();
+    if !sources.iter().all(|source| is_a_glow(job, source)) {
+        let glows: Vec<Source> = sources.extract_if(.., |source| is_a_glow(job, source)).collect();
+        glows.first().into_iter().for_each(|glow| diagnosis::glow_from_outside(glow, log));
+    }
     sources.sort_by(|a, b| b.heat.abs().total_cmp(&a.heat.abs()));
     let prediction = Prediction { job, observed, slices: &fitted.predicted };
     let fit =
@@ -57,7 +61,8 @@ pub fn answer<'a>(
     diagnosis::loose_sources(problem, job.search, &view, &mut sources, log);
     diagnosis::loose_constants(&problem.model, &summary.loose, log);
     let converged = diagnosis::search_convergence(job.search, &estimate, log)
-        & diagnosis::fit_convergence(fitted.stop, log);
+        & diagnosis::fit_convergence(fitted.stop, log)
+        & !log.has_fallen_short;
 
     let space = stage.meshed.visible_space(problem);
     let last = stage.forward(job, &observed.basis, &AtomicUsize::new(0))?.last_field(
@@ -79,6 +84,14 @@ pub fn answer<'a>(
         is_closed_form: stage.is_closed_form(),
         ..Answer::new(stage.meshed, fields, prediction.frames(), sources)
     })
+}
+
+/// Whether a source is no spot, but heat that spreads into the whole frame from beyond an open side.
+fn is_a_glow(job: Job<'_>, source: &Source) -> bool {
+    /// In diagonals of the part.
+    const WIDE: f64 = 0.5;
+    let geometry = &job.problem.geometry;
+    source.width > WIDE * geometry.size() && geometry.locate(point::padded(&source.position), None).is_none()
 }
 
 fn reported(job: Job<'_>, found: &Found) -> Source {

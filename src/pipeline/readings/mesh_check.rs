@@ -69,8 +69,8 @@ pub fn finer_stage(
             > stage.element_length / LEAST_REFINEMENT
     {
         if expected > TOO_COARSE {
-            log.warn("under_resolved", diagnosis::too_coarse(&stage.meshed.mesh, width));
-            log.offer([diagnosis::refine_to(width / 2.0)]);
+            diagnosis::too_coarse(&stage.meshed.mesh, width, log);
+            log.offer(is_given.then(diagnosis::mesh_automatically));
         }
         return Ok(None);
     }
@@ -83,8 +83,8 @@ pub fn finer_stage(
         return Ok(Some(Refinement { stage: finer, is_slight: largest < SLIGHT }));
     }
     if largest > TOO_COARSE {
-        log.warn("under_resolved", diagnosis::mesh_error(&stage.meshed.mesh, largest));
-        log.offer([diagnosis::refine_to(stage.meshed.mesh.longest_element() / 2.0)]);
+        diagnosis::mesh_error(&stage.meshed.mesh, largest, log);
+        log.offer(is_given.then(diagnosis::mesh_automatically));
     }
     log.applications += finer.meshed.propagation.evolution.applications();
     Ok(None)

@@ -1,6 +1,7 @@
 //! From readings at points to fitted sources with error bars: the method's stages in their order.
 
 mod answer;
+mod correction;
 mod mesh_check;
 mod observed;
 mod residuals;

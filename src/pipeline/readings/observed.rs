@@ -64,7 +64,7 @@ impl<'a> Observed<'a> {
     pub fn new(job: Job<'a>, screened: Screened<'a>, guess: &Guess) -> Result<Self, Failure> {
         let (model, recording) = (&job.problem.model, &screened.recording);
         let mut gauge = NoiseGauge::new(recording, usize::from(job.problem.measurement.background.is_some()));
-        if matches!(job.search.prior.scales[0], Scale::Fixed(_)) {
+        if screened.is_binned || matches!(job.search.prior.scales[0], Scale::Fixed(_)) {
             gauge = gauge.binding();
         }
         let frames_before = frames_before(job, guess.constants.timing);
@@ -136,6 +136,9 @@ impl<'a> Observed<'a> {
     ) -> Vec<(usize, usize)> {
         /// In steps between sites. While a source is on, its neighbours are warm too.
         const SHARPEST: f64 = 1.2;
+        if self.screened.is_binned {
+            return Vec::new();
+        }
         let model = &job.problem.model;
         let [slowest, _] = constants.diffusivity_range(job.problem.geometry.dimension());
         let sharpest = |slice: usize| match self.basis {

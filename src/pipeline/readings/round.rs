@@ -24,6 +24,8 @@ pub struct Fitted {
     pub summary: Summary,
     pub stop: Stop,
     pub is_mismatch: bool,
+    /// Whether most of the frame is misfit.
+    pub is_misfit_pervasive: bool,
     pub relaxation: Option<Relaxation>,
     pub ambient: f64,
     /// The span of the uneven background, if there is one.
@@ -31,6 +33,12 @@ pub struct Fitted {
     /// Slices × sites, counted from the reference: the whole prediction, and the part that is due to the sources.
     pub predicted: Array2<f64>,
     pub rise: Array2<f64>,
+}
+
+impl Fitted {
+    pub fn timings(&self) -> Vec<Timing> {
+        self.sources.iter().map(|source| source.timing).collect()
+    }
 }
 
 pub fn round(
@@ -88,6 +96,7 @@ pub fn round(
         summary,
         stop: fit.stop,
         is_mismatch,
+        is_misfit_pervasive: is_mismatch && fitter.is_pervasive(&fit.residual),
         relaxation,
         ambient: observed.reference + ambient,
         unevenness: is_uneven.then_some(unevenness),

@@ -12,6 +12,8 @@ pub struct Screened<'a> {
     pub recording: Recording<'a>,
     /// The value at which the camera clipped.
     pub ceiling: Option<f64>,
+    /// Whether the readings are means over squares, from which the faulty pixels are gone.
+    pub is_binned: bool,
     /// Readings from all over the recording, rising.
     sample: Vec<f64>,
 }
@@ -22,10 +24,15 @@ pub fn screen(job: Job<'_>) -> Screened<'_> {
     recording.mark_status_lines();
     recording.mark_dead_values();
     let ceiling = recording.mark_saturation();
-    Screened { sample: recording.sample(SAMPLE), recording, ceiling }
+    Screened { sample: recording.sample(SAMPLE), recording, ceiling, is_binned: false }
 }
 
 impl Screened<'_> {
+    /// The same readings in squares of pixels.
+    pub fn binned<'b>(&self, recording: Recording<'b>) -> Screened<'b> {
+        Screened { recording, ceiling: None, is_binned: true, sample: self.sample.clone() }
+    }
+
     /// The reading below which this share of them lies.
     pub fn quantile(&self, share: f64) -> f64 {
         self.sample

@@ -21,6 +21,8 @@ use crate::spec::Search;
 /// The search takes the noise to be at least this share of the peak, since its mesh and its constants are rough.
 /// Fainter sources are left to the fit.
 const ROUGHNESS: f64 = 5e-3;
+/// Its columns then need be no more accurate than this.
+const ROUGH_TOLERANCE: f64 = 1e-3;
 /// Pixels are averaged over squares of up to this share of an element.
 const BIN: f64 = 0.9;
 /// Spikes that blur into one peak at this share of the finest detail are one seed.
@@ -80,14 +82,11 @@ pub fn search(
     let evolution = &stage.meshed.propagation.evolution;
     let mixing = mixing(job, stage, &basis);
     let operator = weighted.operator(evolution, mixing.as_ref().map(Mat::as_ref));
-    let estimate = run_ias(
-        &search,
-        &operator,
-        &weighted,
-        Purpose::Seeds,
-        stage.meshed.propagation.blueprint.tolerance,
-        log,
-    )?;
+    let mut tolerance = stage.meshed.propagation.blueprint.tolerance;
+    if !is_prescribed(job) && !job.problem.model.is_ideal() && !stage.is_closed_form() {
+        tolerance = tolerance.max(ROUGH_TOLERANCE);
+    }
+    let estimate = run_ias(&search, &operator, &weighted, Purpose::Seeds, tolerance, log)?;
 
     let detail = stage.length(job).max(stage.meshed.mesh.longest_element());
     let source = |blob: crate::search::Blob| Source {

@@ -35,6 +35,7 @@ const CLOSED_FORM_SLACK: f64 = 10.0;
 /// It stays between these. Below the first, no real part is that exact.
 const CLOSED_FORM_TOLERANCE: [f64; 2] = [1e-5, 3e-4];
 
+#[derive(Clone)]
 pub struct Stage {
     pub constants: Constants,
     /// For the search, and for the fit too unless the closed form holds.
@@ -144,6 +145,15 @@ impl Stage {
         Guess { constants: self.constants.clone(), spot_width: self.spot_width }
     }
 
+    /// The same for a job with other sites.
+    pub fn read_by(&self, job: Job<'_>) -> Self {
+        let medium = match &self.enclosure {
+            Some(enclosure) => closed_form(job, &self.guess(), &enclosure.cuboid, job.points, self.tolerance),
+            None => splines(job, &self.part, &self.meshed),
+        };
+        Self { medium, ..self.clone() }
+    }
+
     /// The closed form, read at other points than the job's.
     pub fn closed_form_at(&self, job: Job<'_>, cuboid: &Cuboid, points: &Points) -> Arc<dyn Medium> {
         closed_form(job, &self.guess(), cuboid, points, self.tolerance)
@@ -221,6 +231,7 @@ impl Stage {
             length,
             widths: [narrowest(job, length), job.problem.geometry.size()],
             reference: observed.reference,
+            is_provisional: observed.screened.is_binned,
             least_peak: observed.noise.rounding.map_or(0.0, |step| 0.5 * step / observed.noise_of_a_value()),
         }
     }

@@ -18,7 +18,7 @@ use crate::model::{Constant, Constants, Heating, Timing, diffusion_length};
 use crate::observe::{Blur, Points, TimeBasis};
 use crate::report;
 use crate::source::{ClosedForm, Forward, Medium, Source, summed_load};
-use crate::spec::{Initial, Problem, Sites};
+use crate::spec::{Correction, Initial, Problem, Sites};
 
 /// Of the forward map, and of an automatic mesh beside the peak of y − ambient.
 const TOLERANCE: f64 = 1e-7;
@@ -56,6 +56,20 @@ pub fn simulate(problem: &Problem, initial: &Initial, log: &mut Log<'_>) -> Resu
     };
     as_measured(problem, &mut answer.predicted.values);
     output::outcome(problem, answer, log)
+}
+
+/// The rise that some sources cause on a correction's mesh, frame after frame.
+pub fn readings_in_trains(
+    problem: &Problem,
+    correction: &Correction,
+    sources: &[Source],
+    log: &mut Log<'_>,
+) -> Result<Vec<f64>, Failure> {
+    let initial = &Initial::Sources(sources.into());
+    let part = Extended::new(problem, 0.0)?;
+    let simulation = Simulation { problem, initial, part, constants: problem.model.constants.clone() };
+    let (.., evolved) = simulation.evolved(&correction.solver, &correction.mesh, log)?;
+    Ok(evolved.readings)
 }
 
 /// Adds the blur, the ambient and the noise.

@@ -31,7 +31,7 @@ impl Simulation<'_> {
     pub(super) fn warn_if_too_coarse(&self, mesh: &Mesh, log: &mut Log<'_>) {
         let width = self.finest_detail();
         if !self.sources().is_empty() && self.problem.mesher().expected_error(mesh, width) > TOO_COARSE {
-            log.warn("under_resolved", diagnosis::too_coarse(mesh, width));
+            diagnosis::too_coarse(mesh, width, log);
         }
     }
 

@@ -5,7 +5,7 @@ use super::{MESH_ERROR, Simulation};
 use crate::domain::Place;
 use crate::linalg::vector;
 use crate::pipeline::log::Log;
-use crate::pipeline::{Failure, Phase};
+use crate::pipeline::{Failure, Phase, diagnosis};
 use crate::spec::Sites;
 use crate::spec::meshing::REFINEMENT;
 
@@ -46,6 +46,7 @@ impl Simulation<'_> {
                     fine.meshed.space().count
                 );
                 log.warn("under_resolved", message);
+                log.offer([diagnosis::refine_to(automatic.length / REFINEMENT)]);
                 return Ok(fine);
             }
             coarse = fine;

@@ -11,6 +11,7 @@ use crate::evolve::space_time::{SpaceTime, StateSolver};
 use crate::linalg::{NumericalError, Transpose, dense, vector};
 use crate::model::Schedule;
 use crate::observe::Sampler;
+use crate::pipeline::diagnosis;
 use crate::pipeline::log::Log;
 use crate::search::TrainReport;
 use crate::source::{Source, summed_load};
@@ -140,6 +141,7 @@ impl Simulation<'_> {
                 "under_resolved",
                 format!("As a train, a source is only accurate to {error:.0e}, {advice}."),
             );
+            log.offer([diagnosis::set_the_solver("tt_tolerance", error)]);
         }
         Ok(loads.into_iter().map(|(load, _)| load).collect())
     }

@@ -14,7 +14,7 @@ use crate::report::{self, JobResult};
 use crate::search::paper::{SIMULATION_SETTINGS, shortfall};
 use crate::source::Source;
 use crate::spec::{Method, Sites, SolverSettings, TtFormat, coefficient_refusal};
-use crate::tt::amen::Params;
+use crate::tt::amen::{Params, Stop};
 
 impl Simulation<'_> {
     pub(super) fn in_trains(
@@ -23,6 +23,26 @@ impl Simulation<'_> {
         mesh: &Mesh,
         log: &mut Log<'_>,
     ) -> Result<Outcome, Failure> {
+        self.warn_if_too_coarse(mesh, log);
+        log.phase(Phase::Simulating)?;
+        let (space, pencil, evolved) = self.evolved(solver, mesh, log)?;
+        diagnosis::discretization(mesh, &pencil, self.problem.meshing.tolerance, log);
+        let converged = evolved.report.stop == Stop::Converged;
+
+        log.phase(Phase::Writing)?;
+        let mut outcome = self.outcome(space, &pencil, evolved, log)?;
+        outcome.result.converged = converged;
+        outcome.result.settings["solver"] = solver.echo_for_a_simulation();
+        Ok(outcome)
+    }
+
+    /// Assembles the trains and solves with them. Warns if AMEn falls short.
+    pub(super) fn evolved(
+        &self,
+        solver: &SolverSettings,
+        mesh: &Mesh,
+        log: &mut Log<'_>,
+    ) -> Result<(Space, Pencil, Evolved), Failure> {
         let problem = self.problem;
         let model = &problem.model;
         let held = model.equation.held_sides();
@@ -37,10 +57,6 @@ impl Simulation<'_> {
                 }
                 AssemblyError::Numerical(error) => Failure::from(error),
             })?;
-        self.warn_if_too_coarse(mesh, log);
-        diagnosis::discretization(mesh, &pencil, problem.meshing.tolerance, log);
-
-        log.phase(Phase::Simulating)?;
         let ages = model.schedule.times.iter().map(|time| time - self.constants.timing.start).collect();
         let setting = Setting {
             space: &space,
@@ -54,15 +70,10 @@ impl Simulation<'_> {
             _ => self.in_two_cores(&setting)?,
         };
         let shortfall = shortfall(evolved.report, setting.params, SIMULATION_SETTINGS);
-        shortfall.iter().for_each(|shortfall| log.warn("not_converged", format!("{shortfall}.")));
-        log.trains = Some(evolved.work.clone());
+        shortfall.iter().for_each(|shortfall| diagnosis::fell_short(shortfall, log));
+        log.trains.get_or_insert_default().add(evolved.work.clone());
         log.applications += 1;
-
-        log.phase(Phase::Writing)?;
-        let mut outcome = self.outcome(space, &pencil, evolved, log)?;
-        outcome.result.converged = shortfall.is_none();
-        outcome.result.settings["solver"] = solver.echo_for_a_simulation();
-        Ok(outcome)
+        Ok((space, pencil, evolved))
     }
 
     fn outcome(

@@ -134,11 +134,14 @@ fn a_region_keeps_the_sources_inside_its_box_on_either_kind_of_part() {
     let truth = [Source::new(&[10.0, 9.0], 200.0, 0.5)];
     let values = frame(&[24.0, 16.0], &truth, 4.0, 0.05, &mut Random::new(5));
     let spec = json!({"model": {"diffusivity": 2, "end_time": 1, "ambient": 20}, "observation": {"pixel_size": 1, "values": values, "noise_std": 0.05}});
-    for geometry in [json!({"box": [24, 16]}), json!({"outline": [rectangle(24.0, 16.0)]})] {
+    let outline = json!({"outline": [rectangle(24.0, 16.0)]});
+    for (geometry, model) in
+        [(json!({"box": [24, 16]}), json!({})), (outline.clone(), json!({})), (outline, on_a_mesh())]
+    {
         let within = |from: f64| {
             solve(&with(
                 &spec,
-                json!({"geometry": geometry, "prior": {"region": {"within": [[from, 0], [20, 16]]}}}),
+                json!({"geometry": geometry, "model": model, "prior": {"region": {"within": [[from, 0], [20, 16]]}}}),
             ))
         };
         within(5.0).assert_finds(&truth);

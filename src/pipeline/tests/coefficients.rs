@@ -44,9 +44,8 @@ fn spikes_come_back_with_a_pinned_amount_of_work() {
             (4, vec![], solved.result.iterations)
         );
         assert!((solved.result.fit.unwrap().reduced_chi_square - 1.0).abs() < 0.1);
-        let work = (solved.result.iterations, solved.result.work.operator_applications);
-
-        assert!(work.0 <= 16 && work.1 <= 50, "{size:?}: {work:?}");
+        let JobResult { iterations, work, .. } = solved.result;
+        assert!(iterations <= 15 && work.operator_applications <= 40, "{size:?}: {iterations}, {work:?}");
     }
 }
 

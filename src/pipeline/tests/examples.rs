@@ -15,7 +15,8 @@ fn each_example_finds_the_sources_that_it_was_made_from() {
         let truth: Value = serde_json::from_slice(&read(format!("truth/{name}.json")).unwrap()).unwrap();
         let [spec, geometry, observation] =
             ["json", "xml", "csv"].map(|ending| read(format!("{name}.{ending}")));
-        let solved = solve_inputs(&Inputs { spec: spec.unwrap(), geometry, observation, background: None });
+        let solved =
+            solve_inputs(&Inputs { spec: spec.unwrap(), geometry, observation, ..Inputs::default() });
         solved.assert_finds(
             &serde_json::from_value::<Vec<Source>>(truth["initial"]["sources"].clone()).unwrap(),
         );

@@ -73,7 +73,8 @@ fn a_mesh_finds_what_the_closed_form_does() {
     let (frames, model) = (scene.noisy(0), json!({"heating": pulse(), "heat_capacity": 3.7e-3}));
     let exact = scene.solve(&frames, json!({"model": model}));
     let halves = [samples::block(&[0.0, 0.0], &[20.0, 36.0]), samples::block(&[20.0, 0.0], &[28.0, 36.0])];
-    let meshed = scene.solve(&frames, json!({"model": model, "geometry": {"patches": halves}}));
+    let meshed =
+        scene.solve(&frames, json!({"model": with(&model, on_a_mesh()), "geometry": {"patches": halves}}));
     assert!(exact.result.work.closed_form && !meshed.result.work.closed_form);
     assert!(vector::largest_magnitude(&meshed.scores(&exact.result.sources)) < 0.5);
     assert!((exact.result.sources[0].heat / (3.7e-3 * 500.0) - 1.0).abs() < 0.01);

@@ -7,8 +7,10 @@ mod examples;
 mod heating;
 mod measurements;
 mod named_solvers;
+mod pace;
 mod parts;
 mod refusals;
+mod remedies;
 mod scenes;
 mod trains;
 mod unknowns;
@@ -83,6 +85,11 @@ fn solve_inputs(inputs: &Inputs) -> Solved {
 
 fn solve(spec: &Value) -> Solved {
     solve_inputs(&inputs(spec))
+}
+
+/// A change of the model that changes nothing, but leaves it no closed form.
+fn on_a_mesh() -> Value {
+    json!({"decay": "0 * x"})
 }
 
 /// `base` with the fields of `changes`, merged object by object. `null` removes a field.

@@ -45,6 +45,7 @@ fn the_answer_is_the_same_however_the_plate_is_cut_and_written() {
     let truth = [Source::new(&[20.0, 28.0], 400.0, 0.7), Source::new(&[20.0, 12.0], 300.0, 0.5)];
     let (spec, mut random) = (plate(&truth, 0), Random::new(0));
     let whole = solve(&spec);
+    let meshed = with(&spec, json!({"model": on_a_mesh()}));
     let halves =
         vec![samples::block(&[0.0, 0.0], &[20.0, 36.0]), samples::block(&[20.0, 0.0], &[28.0, 36.0])];
     let quarters = [(0.0, 20.0), (20.0, 28.0)]
@@ -61,7 +62,7 @@ fn the_answer_is_the_same_however_the_plate_is_cut_and_written() {
                     && seen.bounds == [[0.0, 0.0], PLATE],
                 "{seen:?}"
             );
-            let solved = solve_inputs(&Inputs { geometry: Some(file.into()), ..inputs(&spec) });
+            let solved = solve_inputs(&Inputs { geometry: Some(file.into()), ..inputs(&meshed) });
             assert!(
                 vector::largest_magnitude(&solved.scores(&whole.result.sources)) < 0.5,
                 "{}: {:?}",

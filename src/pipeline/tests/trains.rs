@@ -1,8 +1,8 @@
-//! Simulations that run as trains.
+//! Simulations that run as trains, and fits that trains correct.
 
 use serde_json::{Value, json};
 
-use super::{box_field, inputs, solve, with};
+use super::{JobResult, Solved, box_field, inputs, run, solve, with};
 use crate::linalg::vector;
 use crate::report::Source;
 use crate::spec::{Limits, prepare};
@@ -133,4 +133,48 @@ fn auto_takes_trains_where_they_are_faster_or_nothing_else_fits() {
     assert!(!takes_trains(200, json!({"model": {"time_scheme": "exact"}}), 16 << 30));
     assert!(!takes_trains(200, drifting(), 16 << 30));
     assert!(takes_trains(200, drifting(), 4 << 30));
+}
+
+#[test]
+fn a_fit_on_a_mesh_that_only_trains_can_hold_is_corrected_on_it() {
+    let sensors: Vec<[f64; 3]> =
+        (0..100).map(|k| [0.14 + 0.035 * f64::from(k % 10), 0.24 + 0.035 * f64::from(k / 10), 0.0]).collect();
+    let truth = Source::new(&[0.3, 0.4, 0.1], 2.0, 0.04);
+    let changes = json!({
+        "initial": {"sources": [{"position": truth.position, "heat": truth.heat, "width": truth.width}]},
+        "model": {"time_steps": 20},
+        "observation": {"points": sensors, "noise_std": 0.3},
+    });
+    let simulation = with(&in_a_cube(200, "directions"), changes);
+    let values = solve(&simulation).array("predicted.npy");
+    let frames: Vec<&[f64]> = values.chunks(sensors.len()).collect();
+    let spec = with(
+        &simulation,
+        json!({"kind": null, "initial": null, "solver": null, "observation": {"values": frames}}),
+    );
+    let limits = Limits { max_job_memory_bytes: 2 << 30, ..Limits::default() };
+    let problem = prepare(&inputs(&spec), &limits).unwrap();
+    let result = run(&problem, &mut |_| std::ops::ControlFlow::Continue(())).unwrap().result;
+    let solved = Solved { result, files: Vec::new(), steps: Vec::new() };
+    solved.assert_finds(&[truth]);
+    let JobResult { work, settings, converged, warnings, .. } = solved.result;
+    assert!(converged && warnings.is_empty(), "{warnings:?}");
+    assert!(work.state_numbers.unwrap() < 200_000 && work.sweeps.unwrap() <= 12, "{work:?}");
+    assert_eq!(settings["discretization"]["size"], json!([200, 200, 200]));
+}
+
+#[test]
+fn auto_falls_back_on_full_vectors_if_its_trains_do_not_converge() {
+    let mut problem = prepare(
+        &inputs(&with(&in_a_cube(30, "directions"), json!({"solver": {"max_rank": 3}}))),
+        &Limits::default(),
+    )
+    .unwrap();
+    problem.simulator.as_mut().unwrap().has_fallback = true;
+    let result = run(&problem, &mut |_| std::ops::ControlFlow::Continue(())).unwrap().result;
+    assert!(
+        result.converged && result.work.method == "auto" && result.work.state_ranks.is_none(),
+        "{result:?}"
+    );
+    assert!(result.warnings.iter().all(|warning| warning.code != "not_converged"));
 }

@@ -3,7 +3,9 @@
 //! u minimises ‖Au − z‖² + ‖u‖²/θ. The search steps along ln θ until the residual has crossed that of the noise,
 //! and then narrows the bracket by regula falsi.
 
-use super::{Estimate, IasError, IasParams, InnerSolver, Observer, Stage, Step, active, relative_change};
+use super::{
+    Estimate, IasError, IasParams, InnerSolver, Observer, Shortfall, Stage, Step, active, relative_change,
+};
 use crate::linalg::vector;
 
 /// The step in ln θ until the goal is bracketed, which is about a factor of ten.
@@ -75,6 +77,10 @@ pub fn fit_to_noise(
         if observer(step).is_break() {
             return Err(IasError::Stopped);
         }
+    }
+    if !state.converged && log_variance >= start + MOST_GROWTH {
+        let message = "No initial state brings the residual down to the noise; check observation.noise_std and the model";
+        state.shortfall = Some(Shortfall::new(message.into()));
     }
     Ok(state)
 }

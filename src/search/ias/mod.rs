@@ -12,6 +12,25 @@ pub use alternation::ias;
 /// An entry counts as active above this share of the largest.
 const ACTIVE_SHARE: f64 = 0.01;
 
+/// Why a solve ended short of its tolerance.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Shortfall {
+    /// A sentence without its full stop.
+    pub message: String,
+    /// The field of `solver` to raise, with a value to try.
+    pub remedy: Option<(&'static str, f64)>,
+}
+
+impl Shortfall {
+    pub fn new(message: String) -> Self {
+        Self { message, remedy: None }
+    }
+
+    pub fn raise(cause: &str, setting: &'static str, value: f64) -> Self {
+        Self { message: format!("{cause}; raise solver.{setting}"), remedy: Some((setting, value)) }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct IasParams {
     pub most_steps: usize,
@@ -42,7 +61,7 @@ pub struct Estimate {
     pub steps: usize,
     pub converged: bool,
     /// The last inner solve's.
-    pub shortfall: Option<String>,
+    pub shortfall: Option<Shortfall>,
 }
 
 /// What an inner solver did in one step.
@@ -53,7 +72,7 @@ pub struct InnerReport {
     pub residual: f64,
     pub trains: Option<TrainReport>,
     /// Which cap or stall kept the solver from its tolerance, and what to raise.
-    pub shortfall: Option<String>,
+    pub shortfall: Option<Shortfall>,
 }
 
 /// What one or more AMEn solves did.

@@ -1,5 +1,6 @@
 //! `amen` with two cores: the u update as one KKT system for the state, the control and the multiplier.
 
+use super::forcing::{Forcing, ForcingParams};
 use super::kkt::{CONTROL, Kkt, STATE};
 use super::kkt_local::NullSpace;
 use super::readout::Readout;
@@ -13,9 +14,7 @@ use crate::search::{Estimate, InnerSolver, LinearMap};
 use crate::tt::Core;
 use crate::tt::amen::{self, BlockTrain, Params};
 
-/// While u still moves, a solve only has to reach this share of its last relative change.
-const FORCING: f64 = 1e-3;
-const LOOSEST: f64 = 1e-4;
+const FORCING: ForcingParams = ForcingParams { share: 1e-3, loosest: 1e-4, fastest: 0.0 };
 /// The first time core is this much finer than the tolerance of a product.
 const TIME_CORE_MARGIN: f64 = 10.0;
 
@@ -23,13 +22,10 @@ pub struct BlockAmen<'a> {
     system: &'a SpaceTime,
     readout: Readout<'a>,
     data: &'a [f64],
-    params: Params,
     gain: f64,
     /// From the last IAS step.
     time_core: Core,
-    /// The next solve's tolerance, unless all are to reach that of `params`.
-    forced: Option<f64>,
-    was_tight: bool,
+    pub forcing: Forcing,
     /// For the residual of a u that the local hybrid has clipped.
     map: &'a TtMap<'a>,
     pub applications: usize,
@@ -48,23 +44,16 @@ impl<'a> BlockAmen<'a> {
             system,
             readout: map.readout,
             data,
-            params,
             gain: sensor_gain(map.readout, data.len()),
             time_core: system.time_core(
                 &impulses,
                 map.params.tolerance / TIME_CORE_MARGIN,
                 params.most_rank,
             )?,
-            forced: None,
-            was_tight: false,
+            forcing: Forcing::new(FORCING, params),
             map,
             applications: 0,
         })
-    }
-
-    /// Lets the tolerance tighten as u settles.
-    pub fn start_loose(&mut self) {
-        self.forced = Some(LOOSEST);
     }
 }
 
@@ -93,15 +82,13 @@ impl InnerSolver for BlockAmen<'_> {
         heads[CONTROL] = Core::from_tall(embedded.as_ref(), control.len());
         let mut x = BlockTrain { heads, tail: vec![self.time_core.clone()] };
 
-        let params =
-            Params { tolerance: self.forced.unwrap_or(0.0).max(self.params.tolerance), ..self.params };
+        let params = self.forcing.for_the_next_solve();
         let mut local = NullSpace { kkt: &kkt, applications: 0 };
         let report = amen::solve(&kkt.equations(), &mut x, &mut local, params)?;
         self.applications += local.applications;
 
         let u = kkt.equilibration.scaled(&x.component(CONTROL).at_last(0).to_full());
-        self.was_tight = params.tolerance == self.params.tolerance;
-        self.forced = self.forced.map(|_| LOOSEST.min(FORCING * relative_change(&u, &state.u)));
+        self.forcing.note(relative_change(&u, &state.u));
         state.u = u;
         let train = x.component(STATE);
         let states = train.full_slices(&self.system.scheduled);
@@ -120,8 +107,7 @@ impl InnerSolver for BlockAmen<'_> {
     }
 
     fn confirm(&mut self, _: &mut Estimate, _: &mut InnerReport) -> Result<bool, NumericalError> {
-        self.forced = None;
-        Ok(self.was_tight)
+        Ok(self.forcing.confirm())
     }
 
     fn residual(&mut self, u: &[f64]) -> Result<f64, NumericalError> {

@@ -7,6 +7,7 @@ mod block_amen;
 mod directions;
 mod equilibration;
 mod explicit;
+mod forcing;
 mod kkt;
 mod kkt_local;
 mod products;

@@ -203,11 +203,11 @@ fn a_cap_is_reported_with_the_setting_to_raise() {
     let narrow = Params { most_rank: 5, ..PARAMS };
     for (error, report) in step.by_two_cores(narrow, narrow).into_iter().chain(step.by_all_cores(narrow)) {
         assert!(rank(&report) == 5 && error > 1e-7 && error < 1.0, "{error:e}, {report:?}");
-        assert!(report.shortfall.unwrap().ends_with("raise solver.max_rank"));
+        assert!(report.shortfall.unwrap().message.ends_with("raise solver.max_rank"));
     }
     let [_, (_, report)] =
         step.by_two_cores(Params { tolerance: 1.0, ..PARAMS }, Params { most_sweeps: 1, ..PARAMS });
-    assert!(report.shortfall.unwrap().ends_with("raise solver.inner_iterations"));
+    assert!(report.shortfall.unwrap().message.ends_with("raise solver.inner_iterations"));
 }
 
 /// A map whose transpose is wrong by a share of each entry.
@@ -244,7 +244,7 @@ fn a_stall_of_cgls_is_reported_unless_the_maps_tolerance_explains_it() {
             step.by(&mut Cgls::new(&inexact, &step.data, params)).1.shortfall
         };
         assert!(
-            shortfall(1e-12).is_some_and(|message| message.contains("stalled")),
+            shortfall(1e-12).is_some_and(|shortfall| shortfall.message.contains("stalled")),
             "{:?}",
             shortfall(1e-12)
         );

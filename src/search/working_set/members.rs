@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use rayon::prelude::*;
 
-use crate::linalg::active_set::Quadratic;
+use crate::linalg::active_set::{Quadratic, Report};
 use crate::search::operator::Column;
 
 /// Dense algebra on more entries costs as much as CGLS on all of them.
@@ -24,6 +24,8 @@ pub struct Members {
     pub entries: Vec<usize>,
     pub values: Vec<f64>,
     pub columns: Vec<Column>,
+    /// Whether the last minimisation ended at its cap.
+    pub is_capped: bool,
     positions: HashMap<usize, usize>,
     /// The lower triangle of AᵀA, and Aᵀb.
     gram: Vec<Vec<f64>>,
@@ -74,8 +76,10 @@ impl Members {
 
     /// Minimises ½‖b − Au‖² + Σ ½ ridge u² + threshold |u|. Returns the number of dense solves.
     pub fn minimise(&mut self, ridges: &[f64], thresholds: &[f64], nonnegative: bool) -> usize {
-        Quadratic { gram: &self.gram, right: &self.right, ridges, thresholds, nonnegative }
-            .minimise(&mut self.values)
+        let problem = Quadratic { gram: &self.gram, right: &self.right, ridges, thresholds, nonnegative };
+        let Report { solves, is_capped } = problem.minimise(&mut self.values);
+        self.is_capped = is_capped;
+        solves
     }
 
     pub fn write_to(&self, u: &mut [f64]) {

@@ -14,7 +14,7 @@ mod small_entries;
 use std::collections::HashSet;
 
 use super::hyperprior::Scaling;
-use super::ias::{InnerReport, Stage};
+use super::ias::{InnerReport, Shortfall, Stage};
 use super::{Cgls, CglsParams, Dictionary, Estimate, InnerSolver, Prior, Strategy};
 use crate::linalg::{NumericalError, vector};
 use gradient::Gradient;
@@ -263,7 +263,13 @@ impl InnerSolver for WorkingSet<'_> {
             }
         }
         self.members.write_to(&mut state.u);
-        Ok(InnerReport { iterations, residual: vector::norm(&self.residual), ..InnerReport::default() })
+        let shortfall = self.members.is_capped.then(|| {
+            Shortfall::new(
+                "The active-set solve among the sources went round in circles; they are too much alike"
+                    .into(),
+            )
+        });
+        Ok(InnerReport { iterations, residual: vector::norm(&self.residual), shortfall, trains: None })
     }
 
     fn confirm(&mut self, state: &mut Estimate, report: &mut InnerReport) -> Result<bool, NumericalError> {
@@ -271,10 +277,10 @@ impl InnerSolver for WorkingSet<'_> {
             Search::Open => return Ok(false),
             Search::Sufficient | Search::HandedOver => return Ok(true),
             Search::Full => {
-                report.shortfall = Some(format!(
+                report.shortfall = Some(Shortfall::new(format!(
                     "The search stopped at its cap of {} columns; the data are not sparse on this mesh",
                     self.members.len()
-                ));
+                )));
                 return Ok(true);
             }
             Search::Complete => {}

@@ -3,8 +3,10 @@
 use crate::discretize::HIGHEST_IMMERSED_DEGREE;
 use crate::domain::{Geometry, Solid};
 use crate::formats::{CadFile, Content, Unit, triangulate};
+use crate::formats::{read_npy_values, write_npy};
 use crate::linalg::point::{self, Point};
 use crate::model::Scheme;
+use crate::report::Remedy;
 use crate::spec::{Initial, Limits, Method, Problem, Refusal, Sites, Task};
 
 /// What `geometry` does to the numbers of a file or an outline.
@@ -19,7 +21,18 @@ impl Shaping {
     pub const NONE: Self = Self { scale: 1.0, thickness: None };
 }
 
-pub(super) fn of_file(file: CadFile, shaping: Shaping, limits: &Limits) -> Result<Geometry, Refusal> {
+fn stored_triangles(tessellation: &[u8]) -> Option<Vec<[Point; 3]>> {
+    let (_, coordinates) = read_npy_values(tessellation).ok()?;
+    Some(coordinates.as_chunks::<3>().0.as_chunks::<3>().0.to_vec())
+}
+
+/// `tessellation` holds the triangles of exact faces from an earlier reading of this file, or else is given them.
+pub(super) fn of_file(
+    file: CadFile,
+    shaping: Shaping,
+    limits: &Limits,
+    tessellation: &mut Option<Vec<u8>>,
+) -> Result<Geometry, Refusal> {
     let mut triangles = match file.content {
         Content::Outline(loops) => {
             return of_loops(loops, shaping).map_err(|cause| Refusal::file("geometry", cause));
@@ -31,8 +44,16 @@ pub(super) fn of_file(file: CadFile, shaping: Shaping, limits: &Limits) -> Resul
             ));
         }
         Content::Triangles(triangles) => triangles,
-        Content::Exact(exact) => triangulate(&exact, file.format, file.unit, &limits.gmsh)
-            .map_err(|error| Refusal::unreadable("geometry", error))?,
+        Content::Exact(exact) => match tessellation.as_deref().and_then(stored_triangles) {
+            Some(triangles) => triangles,
+            None => {
+                let triangles = triangulate(&exact, file.format, file.unit, &limits.gmsh)
+                    .map_err(|error| Refusal::unreadable("geometry", error))?;
+                *tessellation =
+                    Some(write_npy(&[triangles.len(), 3, 3], triangles.as_flattened().as_flattened()));
+                triangles
+            }
+        },
     };
     triangles
         .as_flattened_mut()
@@ -124,7 +145,7 @@ pub(super) fn unit_advice(
     positions: &[Point],
     scale: f64,
     stated: Option<Unit>,
-) -> Option<String> {
+) -> Option<(String, Remedy)> {
     /// So many readings are tried.
     const TRIED: usize = 200;
     /// Parts are usually drawn in so many of the first units.
@@ -162,8 +183,9 @@ pub(super) fn unit_advice(
         }
     }
     let (own, other, scale) = best?;
-    Some(format!(
+    let advice = format!(
         "The unit looks like the cause: with the part in {own} and the readings in {other}, set geometry.scale to {}.",
         scale as f32
-    ))
+    );
+    Some((advice, Remedy::new(format!("Take the part to be in {own}"), "/geometry/scale", scale)))
 }

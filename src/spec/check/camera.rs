@@ -6,7 +6,7 @@ use super::Context;
 use super::ranges::is_moderate;
 use crate::domain::Geometry;
 use crate::observe::{Camera, Match, Points, seen_by};
-use crate::report::Warning;
+use crate::report::{Remedy, Warning};
 use crate::spec::{CameraSpec, ObservationSpec, PixelRegion, Refusal};
 
 /// The most matches of a camera, and the most corners of all of a region's polygons.
@@ -52,9 +52,34 @@ pub(super) fn placed(
              observation.camera.matches, in which a pixel is [column, row].",
             camera.error
         );
-        context.warnings.push(Warning::new("camera_mismatch", message));
+        context
+            .warnings
+            .push(Warning::new("camera_mismatch", message).offering(mended(spec, &matches, &camera, size)));
     }
     Ok((seen_by(&camera, &matches, geometry, size), camera.error))
+}
+
+/// The matches with their columns and rows swapped, or without one of them, if a camera then meets them.
+fn mended(spec: &CameraSpec, matches: &[Match], camera: &Camera, size: [usize; 2]) -> Option<Remedy> {
+    /// Each match that is left out costs a fit of the camera.
+    const MOST_TRIED: usize = 30;
+    /// On a plane, and in space. With fewer, a camera meets whichever are left.
+    const FEWEST: [usize; 2] = [6, 8];
+    let trial = |label: String, without: Option<usize>, turn: fn([f64; 2]) -> [f64; 2]| {
+        let kept = || (0..matches.len()).filter(|k| Some(*k) != without);
+        let changed: Vec<Match> =
+            kept().map(|k| Match { pixel: turn(matches[k].pixel), point: matches[k].point }).collect();
+        let error = Camera::from_matches(&changed, size).ok()?.error;
+        let listed = kept().map(|k| json!({"pixel": turn(matches[k].pixel), "point": spec.matches[k].point}));
+        Some((error, Remedy::new(label, "/observation/camera/matches", listed.collect::<Vec<_>>())))
+    };
+    let fewest = FEWEST[usize::from(camera.plane.is_none())];
+    let left_out = (0..matches.len()).filter(|_| (fewest..=MOST_TRIED).contains(&matches.len()));
+    let trials = left_out
+        .map(|k| trial(format!("Leave out match {}", k + 1), Some(k), |pixel| pixel))
+        .chain([trial("Swap columns and rows".into(), None, |[column, row]| [row, column])]);
+    let (error, remedy) = trials.flatten().min_by(|a, b| a.0.total_cmp(&b.0))?;
+    (error <= DOUBTFUL_MISS).then_some(remedy)
 }
 
 /// Gives an image's pixels their blur, and leaves out those outside the region.

@@ -19,6 +19,15 @@ pub struct Uploaded {
 }
 
 pub fn uploaded_geometry(file: &[u8], shaping: Shaping, limits: &Limits) -> Result<Uploaded, Refusal> {
+    read_upload(file, shaping, limits, &mut None)
+}
+
+fn read_upload(
+    file: &[u8],
+    shaping: Shaping,
+    limits: &Limits,
+    tessellation: &mut Option<Vec<u8>>,
+) -> Result<Uploaded, Refusal> {
     match read_part(file, &limits.for_files()).map_err(|error| Refusal::unreadable("geometry", error))? {
         PartFile::Splines(file) => {
             check_limits(&file.patches, "/geometry", limits)?;
@@ -36,7 +45,7 @@ pub fn uploaded_geometry(file: &[u8], shaping: Shaping, limits: &Limits) -> Resu
                 format: file.format,
                 unit: file.unit,
                 warnings,
-                geometry: cad::of_file(file, shaping, limits)?,
+                geometry: cad::of_file(file, shaping, limits, tessellation)?,
             })
         }
     }
@@ -93,7 +102,7 @@ pub(super) fn given(spec: &mut GeometrySpec, context: &mut Context<'_>) -> Resul
         }
         (None, None, None, Some(file)) => {
             let Uploaded { geometry, format, unit, warnings } =
-                uploaded_geometry(file, shaping, context.limits)?;
+                read_upload(file, shaping, context.limits, &mut context.tessellation)?;
             context.warnings.extend(warnings);
             context.unit = unit;
             let echo = json!({"format": format, "patches": geometry.with_sides().map_or(0, |own| own.patches().len())});

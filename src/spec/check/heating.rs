@@ -131,7 +131,7 @@ pub(super) fn clock(
     let last = times.last().copied();
     if spec.heating.kind == HeatingKind::Steady {
         if spec.end_time.is_some() {
-            context.ignore("model.end_time", "a steady state is the same at every time");
+            context.ignore_fields(&["model.end_time"], "a steady state is the same at every time");
         }
         return Ok(if times.is_empty() { vec![0.0] } else { times });
     }
@@ -178,7 +178,7 @@ pub(super) fn schedule(
     };
     match (scheme.step(), off_step(steps)) {
         (None, _) if spec.time_steps.is_some() => {
-            context.ignore("model.time_steps", "the time scheme is `exact`")
+            context.ignore_fields(&["model.time_steps"], "the time scheme is `exact`")
         }
         (Some(_), _) if steps > context.limits.max_time_steps => {
             return Err(Refusal::limit(

@@ -24,7 +24,7 @@ use super::SolverSettings;
 use super::problem::{Problem, Sites, Task};
 use super::{Inputs, Kind, Limits, Method, Refusal, Spec};
 use crate::formats::Unit;
-use crate::report::Warning;
+use crate::report::{Remedy, Warning};
 pub use cad::Shaping;
 pub use geometry::{Uploaded, uploaded_geometry};
 
@@ -37,11 +37,25 @@ struct Context<'a> {
     settings: serde_json::Value,
     /// The one that the uploaded geometry names.
     unit: Option<Unit>,
+    /// See [`Inputs::tessellation`].
+    tessellation: Option<Vec<u8>>,
 }
 
 impl Context<'_> {
     fn ignore(&mut self, field: &str, reason: &str) {
         self.warnings.push(Warning::new("setting_ignored", format!("{field} has no effect: {reason}.")));
+    }
+
+    /// The same for fields that can simply be taken out.
+    fn ignore_fields(&mut self, fields: &[&str], reason: &str) {
+        self.ignore(&fields.join(" or "), reason);
+        let remove = |field: &&str| {
+            Remedy::new(format!("Leave out {field}"), format!("/{}", field.replace('.', "/")), json!(null))
+        };
+        self.warnings
+            .last_mut()
+            .into_iter()
+            .for_each(|warning| warning.remedies.extend(fields.iter().map(remove)));
     }
 }
 
@@ -52,7 +66,15 @@ pub fn prepare(inputs: &Inputs, limits: &Limits) -> Result<Problem, Refusal> {
     if let Some(units) = &spec.units {
         settings["units"] = json!(units);
     }
-    let mut context = Context { inputs, limits, kind: spec.kind, warnings: Vec::new(), settings, unit: None };
+    let mut context = Context {
+        inputs,
+        limits,
+        kind: spec.kind,
+        warnings: Vec::new(),
+        settings,
+        unit: None,
+        tessellation: inputs.tessellation.clone(),
+    };
     let solver = match spec.kind {
         Kind::Reconstruct => SolverSettings::new(&spec.solver.clone().unwrap_or_default()),
         Kind::Simulate => SolverSettings::for_a_simulation(spec.solver.as_ref()),
@@ -72,7 +94,7 @@ pub fn prepare(inputs: &Inputs, limits: &Limits) -> Result<Problem, Refusal> {
         Kind::Simulate => Task::Simulate(task::initial(&mut spec, &solver, &geometry, &model, &mut context)?),
         Kind::Reconstruct => Task::Reconstruct(task::search(&spec, solver, &geometry, &model, &mut context)?),
     };
-    let Context { warnings, settings, .. } = context;
+    let Context { warnings, settings, tessellation, .. } = context;
     let mut problem = Problem {
         name: spec.name,
         geometry: geometry.into(),
@@ -81,6 +103,8 @@ pub fn prepare(inputs: &Inputs, limits: &Limits) -> Result<Problem, Refusal> {
         measurement,
         task,
         simulator,
+        correction: None,
+        tessellation,
         limits: limits.clone(),
         warnings,
         settings,
@@ -89,7 +113,7 @@ pub fn prepare(inputs: &Inputs, limits: &Limits) -> Result<Problem, Refusal> {
     check_coefficients(&problem)?;
     match &problem.simulator {
         Some(simulator) => problem.check_simulation_in_trains(simulator)?,
-        None if is_automatic => problem.simulator = problem.automatic_trains(),
+        None if is_automatic => problem.choose_trains(),
         None => {}
     }
     discretization::check_size(&problem)?;

@@ -222,7 +222,8 @@ fn check_on_the_part(points: &Points, geometry: &Geometry, context: &mut Context
         unit_advice(geometry, positions, scale, context.unit)
     };
     if outside == places.len() {
-        let advice = advice().unwrap_or_else(|| "No usual change of the unit would put them on it.".into());
+        let advice =
+            advice().map_or("No usual change of the unit would put them on it.".into(), |(advice, _)| advice);
         return Err(Refusal::spec(
             "/observation",
             format!("no reading lies on the part. {}. {advice}", spans()),
@@ -230,13 +231,14 @@ fn check_on_the_part(points: &Points, geometry: &Geometry, context: &mut Context
     }
     // A camera that looks at a part is expected to see the room too.
     if outside > 0 && !is_in_perspective {
+        let (advice, remedy) = advice().unzip();
         let message = format!(
             "{outside} of {} places are not on the part, and were ignored. {} if that is unexpected.{}",
             places.len(),
             spans(),
-            advice().map(|advice| format!(" {advice}")).unwrap_or_default()
+            advice.map(|advice| format!(" {advice}")).unwrap_or_default()
         );
-        context.warnings.push(Warning::new("points_outside", message));
+        context.warnings.push(Warning::new("points_outside", message).offering(remedy));
     }
     Ok(())
 }

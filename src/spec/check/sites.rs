@@ -188,16 +188,9 @@ fn table_positions(points: &Numbers, geometry: &Geometry) -> Result<Vec<Point>, 
 
 fn located(geometry: &Geometry, positions: &[Point]) -> Vec<Option<Place>> {
     /// Readings come in rows, so within such a run each starts its search from the one before.
-    const RUN: usize = 4_096;
+    const RUN: usize = 2_048;
     if let Some(cuboid) = crate::domain::Cuboid::of(geometry) {
         return positions.iter().map(|&position| cuboid.locate(position, geometry.slack())).collect();
     }
-    let in_order = |run: &[Point]| -> Vec<_> {
-        let next = |hint: &mut Option<Place>, &position: &Point| {
-            *hint = geometry.locate(position, *hint);
-            Some(*hint)
-        };
-        run.iter().scan(None, next).collect()
-    };
-    positions.par_chunks(RUN).flat_map_iter(in_order).collect()
+    positions.par_chunks(RUN).flat_map_iter(|run| geometry.locate_in_turn(run)).collect()
 }

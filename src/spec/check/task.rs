@@ -28,15 +28,16 @@ pub(super) fn search(
         return Err(Refusal::spec("/initial", "belongs to the kind `simulate`"));
     }
     let has_trains = matches!(solver.method, Method::TtCgls | Method::Amen);
-    if !has_trains
-        && spec.solver.as_ref().is_some_and(|given| {
-            given.tt_tolerance.is_some() || given.max_rank.is_some() || given.tt_format.is_some()
-        })
-    {
-        context.ignore(
-            "solver.tt_tolerance, solver.max_rank or solver.tt_format",
-            "only `tt_cgls` and `amen` keep tensor trains",
-        );
+    if let Some(given) = spec.solver.as_ref().filter(|_| !has_trains) {
+        let fields = [
+            given.tt_tolerance.map(|_| "solver.tt_tolerance"),
+            given.max_rank.map(|_| "solver.max_rank"),
+            given.tt_format.map(|_| "solver.tt_format"),
+        ];
+        let fields: Vec<&str> = fields.into_iter().flatten().collect();
+        if !fields.is_empty() {
+            context.ignore_fields(&fields, "only `tt_cgls` and `amen` keep tensor trains");
+        }
     }
     let prior = spec.prior.clone().unwrap_or_default();
     let (name, switch_at) = (prior.strategy.unwrap_or(Strategy::GlobalHybrid), prior.switch_at.unwrap_or(10));
@@ -124,7 +125,7 @@ pub(super) fn initial(
             .into_iter()
             .filter(|(_, is_given)| *is_given)
     {
-        context.ignore(field, "the kind is `simulate`");
+        context.ignore_fields(&[field], "the kind is `simulate`");
     }
     match spec.initial.take() {
         Some(InitialSpec { coefficients: Some(numbers), sources: None }) if numbers.shape.len() == 1 => {

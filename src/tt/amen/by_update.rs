@@ -43,7 +43,7 @@ pub struct Solver<Interface> {
     last: Update,
     /// For each component, the largest share of its norm that the cap cut off at a bond in the last sweep.
     cuts: Vec<Option<f64>>,
-    /// Whether to stop after the first sweep in which the cap cuts the first component.
+    /// Whether to stop after the first sweep in which the cap cuts any component.
     pub stops_at_the_cap: bool,
 }
 
@@ -113,10 +113,9 @@ impl<Interface: Clone> Solver<Interface> {
             // Without room for enrichment the updates die down, however large the error is.
             let unseen = self.cuts[0].map_or(0.0, |cut| cut.max(2.0 * params.tolerance));
             let error = (excess * params.tolerance).max(unseen);
-            let stop = progress.after_sweep(error, self.cuts.iter().any(Option::is_some));
-            if let Some(stop) =
-                stop.or((self.stops_at_the_cap && self.cuts[0].is_some()).then_some(Stop::RankCap))
-            {
+            let is_capped = self.cuts.iter().any(Option::is_some);
+            let stop = progress.after_sweep(error, is_capped);
+            if let Some(stop) = stop.or((self.stops_at_the_cap && is_capped).then_some(Stop::RankCap)) {
                 let rank = self.component(0).ranks().into_iter().max().unwrap_or(1);
                 return Ok(Report { sweeps: progress.sweeps, error, rank, stop });
             }

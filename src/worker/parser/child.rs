@@ -48,6 +48,9 @@ fn prepare(inputs: &Path, limits: &Limits) -> Result<pipeline::Problem, Problem>
 
 fn check(inputs: &Path, limits: &Limits) -> Result<Checked, Problem> {
     let problem = prepare(inputs, limits)?;
+    if let Some(tessellation) = &problem.tessellation {
+        fs::write(inputs.join(store::TESSELLATION), tessellation).map_err(could_not("write a file"))?;
+    }
     Ok(Checked { name: problem.name().map(Into::into), kind: problem.kind() })
 }
 

@@ -1,5 +1,6 @@
 // The live phase, and the charts of the iteration.
 
+import { chart } from "./charts.js";
 import { byId, element } from "./dom.js";
 import { rounded } from "./numbers.js";
 import { constantName } from "./tables.js";
@@ -11,41 +12,28 @@ const QUANTITIES = [
   { key: "active", title: "Active coefficients", stroke: "#0f766e" },
 ];
 
-function createChart({ key, title, stroke }) {
+function createChart({ key, title, stroke }, signal) {
   const latest = element("strong", { id: `latest-${key}` });
-  const holder = element("figure", { className: "chart" }, element("figcaption", { className: "hint" }, title, latest));
-  const axis = { stroke: "#5b6474", grid: { stroke: "#eceef2", width: 1 }, ticks: { show: false } };
   const options = {
-    width: 200,
     height: HEIGHT,
-    legend: { show: false },
-    cursor: { show: false },
-    scales: { x: { time: false } },
     series: [{}, { stroke, width: 2, points: { size: 5, fill: stroke } }],
     axes: [
-      { ...axis, size: 26, incrs: [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 5000] },
-      { ...axis, size: 58, space: 20, values: (_, values) => values.map((value) => rounded(value)) },
+      { size: 26, incrs: [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 5000] },
+      { size: 58, space: 20, values: (_, values) => values.map((value) => rounded(value)) },
     ],
   };
-  return { key, holder, latest, plot: new window.uPlot(options, [[], []], holder) };
+  return { key, latest, ...chart([title, latest], options, [[], []], signal) };
 }
 
 export class Progress {
   #steps = [];
-  #charts = QUANTITIES.map(createChart);
+  #charts;
 
   /** @param {AbortSignal} signal */
   constructor(signal) {
+    this.#charts = QUANTITIES.map((quantity) => createChart(quantity, signal));
     byId("phase").textContent = "";
-    byId("charts").replaceChildren(...this.#charts.map((chart) => chart.holder));
-    const observer = new ResizeObserver(() => {
-      for (const { holder, plot } of this.#charts) plot.setSize({ width: holder.clientWidth || 200, height: HEIGHT });
-    });
-    observer.observe(byId("charts"));
-    signal.addEventListener("abort", () => {
-      observer.disconnect();
-      for (const { plot } of this.#charts) plot.destroy();
-    });
+    byId("charts").replaceChildren(...this.#charts.map(({ holder }) => holder));
     this.#draw();
   }
 

@@ -122,7 +122,7 @@ impl Directions {
     /// See [`Equations::extended`](crate::tt::amen::Equations::extended). Each component may be transposed.
     pub fn extended(
         &self,
-        senses: &[Transpose],
+        transposes: &[Transpose],
         behind: &Interface,
         mode: usize,
         heading: Heading,
@@ -130,11 +130,12 @@ impl Directions {
     ) -> Interface {
         let is_own = std::ptr::eq(test, trial);
         let mut components: Vec<Vec<Mat<f64>>> = Vec::new();
-        for (&transpose, known) in senses.iter().zip(&behind.components) {
+        for (&transpose, known) in transposes.iter().zip(&behind.components) {
             components.push(match components.first() {
-                Some(first) if is_own && transpose != senses[0] => {
+                Some(first) if is_own && transpose != transposes[0] => {
                     first.iter().map(|matrix| matrix.transpose().to_owned()).collect()
                 }
+                Some(first) if transpose == transposes[0] => first.clone(),
                 _ => self.core(mode, transpose).extended(heading, known, test, trial),
             });
         }

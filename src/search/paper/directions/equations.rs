@@ -1,17 +1,22 @@
 //! The optimality conditions, projected on the cores around the active one.
+//!
+//! The projected gradient is right for an entry of u if the cores hold either the whole multiplier or that entry's own
+//! state. Noise gives the multiplier full rank, and sources in one plane show in the state only as their sum. So where the
+//! rank cap cuts the multiplier, the cores also hold some *probes*: the states of u with its entries weighed at random.
 
 use super::control::Reduced;
 use crate::evolve::space_time::directions::{Directions, Interface, Load, LocalProblem, allowance, train_at};
+use crate::linalg::random::Random;
 use crate::linalg::{NumericalError, Transpose, vector};
 use crate::search::paper::equilibration::Equilibration;
 use crate::search::paper::readout::Readout;
 use crate::tt::amen::{Equations, LocalUpdates, Site, Update};
 use crate::tt::{Core, Heading, Train};
 
-/// The components, and which of 𝐊 and 𝐊ᵀ acts on each.
+/// The components are the state, then any probes, and last the multiplier.
 pub const STATE: usize = 0;
-pub const MULTIPLIER: usize = 1;
-const SENSES: [Transpose; 2] = [Transpose::No, Transpose::Yes];
+/// A probe only has to bring its directions into the cores, and the gradient errs by this share of the noise.
+const PROBE_TOLERANCE: f64 = 3e-3;
 
 /// Corrections of u in one local solve. Each gains about a factor of 30.
 const MOST_ROUNDS: usize = 6;
@@ -31,6 +36,9 @@ pub struct KktEquations<'a> {
     /// x, and 𝐌₀Gx.
     pub control: Vec<f64>,
     load: [Load; 1],
+    probes: Vec<[Load; 1]>,
+    /// Which of 𝐊 and 𝐊ᵀ acts on each component.
+    transposes: Vec<Transpose>,
     pub local_steps: usize,
     pub applications: usize,
 }
@@ -43,10 +51,18 @@ impl<'a> KktEquations<'a> {
         equilibration: &'a Equilibration,
         u: &[f64],
         tolerance: f64,
+        probes: usize,
     ) -> Self {
         let control = equilibration.control(u);
         let load = [system.starting_from(&equilibration.scaled(&control))];
+        let probe = |seed: usize| {
+            let mut weighed = Random::new(seed as u64).normals(u.len());
+            vector::multiply(&mut weighed, u);
+            [system.starting_from(&weighed)]
+        };
         Self {
+            probes: (0..probes).map(probe).collect(),
+            transposes: [vec![Transpose::No; 1 + probes], vec![Transpose::Yes]].concat(),
             system,
             readout,
             data,
@@ -57,6 +73,11 @@ impl<'a> KktEquations<'a> {
             local_steps: 0,
             applications: 0,
         }
+    }
+
+    /// The last component.
+    pub fn multiplier(&self) -> usize {
+        self.transposes.len() - 1
     }
 
     /// z − 𝐂y.
@@ -75,21 +96,20 @@ impl<'a> KktEquations<'a> {
     fn follow_the_control(
         &self,
         site: &Site<'_, Interface>,
-        problems: &[LocalProblem<'_>; 2],
+        [forwards, backwards]: &[LocalProblem<'_>; 2],
         x: &mut [Core],
         gains: [f64; 2],
     ) -> [f64; 2] {
         let of_state = |core: &Core| allowance(site, core, Transpose::No, self.tolerance);
-        let state =
-            problems[STATE].update(&Load::projected(&self.load, site), &mut x[STATE], gains, of_state);
+        let state = forwards.update(&Load::projected(&self.load, site), &mut x[STATE], gains, of_state);
         // λ answers the misfit, and may err by as much in units of the noise as y, which answers the data.
         let misfit = self.misfit(&train_at(site, &x[STATE]));
         let share = vector::norm(&misfit) / vector::norm(self.data).max(f64::MIN_POSITIVE);
         let tolerance = (self.tolerance / share.min(1.0)).min(LOOSEST_MULTIPLIER);
         let of_multiplier = |core: &Core| allowance(site, core, Transpose::Yes, tolerance);
-        let multiplier = problems[MULTIPLIER].update(
+        let multiplier = backwards.update(
             &self.adjoint_load(site, misfit),
-            &mut x[MULTIPLIER],
+            &mut x[self.multiplier()],
             gains,
             of_multiplier,
         );
@@ -101,7 +121,7 @@ impl Equations for KktEquations<'_> {
     type Interface = Interface;
 
     fn outer(&self) -> Interface {
-        self.system.outer(SENSES.len())
+        self.system.outer(self.transposes.len())
     }
 
     fn extended(
@@ -112,14 +132,15 @@ impl Equations for KktEquations<'_> {
         test: &Core,
         trial: &Core,
     ) -> Interface {
-        self.system.extended(&SENSES, behind, mode, heading, [test, trial])
+        self.system.extended(&self.transposes, behind, mode, heading, [test, trial])
     }
 
     fn residual(&self, site: &Site<'_, Interface>, x: &[Core]) -> Vec<Core> {
         let misfit = self.misfit(&train_at(site, &x[STATE]));
-        let mut rows = vec![Load::projected(&self.load, site), self.adjoint_load(site, misfit)];
+        let loads = [&self.load].into_iter().chain(&self.probes).map(|load| Load::projected(load, site));
+        let mut rows: Vec<Core> = loads.chain([self.adjoint_load(site, misfit)]).collect();
         for (component, row) in rows.iter_mut().enumerate() {
-            let product = self.system.times(site, component, SENSES[component], &x[component]);
+            let product = self.system.times(site, component, self.transposes[component], &x[component]);
             vector::add_scaled(&mut row.data, -1.0, &product.data);
         }
         rows
@@ -128,8 +149,9 @@ impl Equations for KktEquations<'_> {
 
 impl LocalUpdates for KktEquations<'_> {
     fn update(&mut self, site: &Site<'_, Interface>, x: &mut [Core]) -> Result<Update, NumericalError> {
-        let problem = |component: usize| LocalProblem::new(self.system, site, component, SENSES[component]);
-        let problems = [problem(STATE)?, problem(MULTIPLIER)?];
+        let problem =
+            |component: usize| LocalProblem::new(self.system, site, component, self.transposes[component]);
+        let problems = [problem(STATE)?, problem(self.multiplier())?];
         let before = x[STATE].data.clone();
         let gains = self.system.gains_at(site);
         let mut allowances = self.follow_the_control(site, &problems, x, gains);
@@ -140,7 +162,7 @@ impl LocalUpdates for KktEquations<'_> {
             for _ in 0..MOST_ROUNDS {
                 let allowed = self.tolerance * vector::norm(&self.equilibration.scaled(&self.control));
                 let Some(correction) =
-                    reduced.correction(&self.control, &x[MULTIPLIER], CONTROL_SHARE * allowed)?
+                    reduced.correction(&self.control, &x[self.multiplier()], CONTROL_SHARE * allowed)?
                 else {
                     break;
                 };
@@ -154,9 +176,16 @@ impl LocalUpdates for KktEquations<'_> {
             }
             self.applications += 2 + reduced.applications.get();
         }
-        self.local_steps += problems.iter().map(|problem| problem.steps.get()).sum::<usize>();
         let of_the_state = vector::distance(&x[STATE].data, &before) / allowances[STATE];
+        let [for_the_state, for_the_multiplier] = allowances;
+        let mut allowances = vec![for_the_state];
+        for (load, x) in self.probes.iter().zip(&mut x[STATE + 1..]) {
+            let of_probe = |core: &Core| allowance(site, core, Transpose::No, PROBE_TOLERANCE);
+            allowances.push(problems[0].update(&Load::projected(load, site), x, gains, of_probe));
+        }
+        allowances.push(for_the_multiplier);
+        self.local_steps += problems.iter().map(|problem| problem.steps.get()).sum::<usize>();
         // λ magnifies the errors of y, so it never settles as y does. It matters through u alone.
-        Ok(Update { excess: of_the_state.max(control_error), allowances: allowances.to_vec() })
+        Ok(Update { excess: of_the_state.max(control_error), allowances })
     }
 }
