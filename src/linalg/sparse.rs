@@ -98,6 +98,12 @@ impl SparseVector {
     }
 
     pub fn dot(&self, other: &Self) -> f64 {
+        // A dense vector needs no walk along its runs.
+        if let ([(0, length)], Some((start, last))) = (&self.runs[..], other.runs.last())
+            && start + last <= *length
+        {
+            return other.dot_dense(&self.values);
+        }
         sum_of_products(Overlaps { vectors: [self, other], runs: [0; 2], offsets: [0; 2] })
     }
 

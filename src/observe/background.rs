@@ -32,18 +32,20 @@ pub struct Background {
 
 /// The slopes and the curvatures over the sites that count, each with mean zero. A lens's fall-off is such a quadratic.
 pub fn quadratics(points: &Points) -> Vec<Vec<f64>> {
-    let [low, high] = points.bounds();
-    let size = point::distance(low, high);
-    let coordinates = |site: usize| match points.grid {
+    let axes: Vec<Vec<f64>> = match points.grid {
         Some([rows, columns]) => {
-            [(site % columns) as f64 / columns as f64, (site / columns) as f64 / rows as f64, 0.0]
+            let centred = |count: usize| (0..count).map(move |k| k as f64 / count as f64 - 0.5);
+            let down = centred(rows).flat_map(|y| std::iter::repeat_n(y, columns));
+            vec![centred(columns).collect::<Vec<f64>>().repeat(rows), down.collect()]
         }
-        None => point::scaled(1.0 / size, point::minus(points.positions[site], low)),
+        None => {
+            let [low, high] = points.bounds();
+            let size = point::distance(low, high);
+            let along = |d: usize| points.positions.iter().map(|x| (x[d] - low[d]) / size - 0.5).collect();
+            (0..3).map(along).collect()
+        }
     };
-    let dimension = if points.grid.is_some() { 2 } else { 3 };
-    let axes: Vec<Vec<f64>> = (0..dimension)
-        .map(|d| (0..points.count()).map(|site| coordinates(site)[d] - 0.5).collect())
-        .collect();
+    let dimension = axes.len();
     let mut patterns = axes.clone();
     for (a, b) in (0..dimension).flat_map(|a| (a..dimension).map(move |b| (a, b))) {
         patterns.push(axes[a].iter().zip(&axes[b]).map(|(x, y)| x * y).collect());
@@ -51,7 +53,7 @@ pub fn quadratics(points: &Points) -> Vec<Vec<f64>> {
     let counted: Vec<f64> = (0..points.count()).map(|site| f64::from(points.counts(site))).collect();
     for pattern in &mut patterns {
         vector::update(pattern, &counted, |value, counts| if counts > 0.0 { value } else { 0.0 });
-        let mean = pattern.iter().sum::<f64>() / counted.iter().sum::<f64>();
+        let mean = vector::dot(pattern, &counted) / vector::dot(&counted, &counted);
         pattern.iter_mut().for_each(|value| *value -= mean);
     }
     patterns.retain(|pattern| vector::largest_magnitude(pattern) > DEPENDENT);

@@ -41,47 +41,69 @@ impl Cells {
             middles: Vec::new(),
             size: spacing * size as f64,
         };
+        // For each cell, how far its best site so far is from its middle.
         let mut gaps = Vec::new();
-        let mut join = |site: usize, cell: &mut u32, gap: f64| {
-            if *cell == NONE {
-                *cell = cells.middles.len() as u32;
-                cells.middles.push(site);
-                gaps.push(gap);
-            } else if gap < gaps[*cell as usize] {
-                cells.middles[*cell as usize] = site;
-                gaps[*cell as usize] = gap;
-            }
-            cells.of_site[site] = *cell;
-        };
-        if let Some([rows, columns]) = points.grid {
-            let along = |count: usize| -> Vec<(usize, f64)> {
-                let middle = (size as f64 - 1.0) / 2.0;
-                (shift..count + shift).map(|k| (k / size, ((k % size) as f64 - middle).powi(2))).collect()
-            };
-            let [down, across] = [rows, columns].map(along);
-            let in_a_row = across[columns - 1].0 + 1;
-            let mut numbers = vec![NONE; in_a_row * (down[rows - 1].0 + 1)];
-            for (row, (i, row_gap)) in down.into_iter().enumerate() {
-                for (site, (j, column_gap)) in
-                    (row * columns..).zip(&across).filter(|(site, _)| points.counts(*site))
-                {
-                    join(site, &mut numbers[i * in_a_row + j], row_gap + column_gap);
-                }
-            }
-        } else {
-            let [low, _] = points.bounds();
-            let mut numbers: HashMap<[i64; 3], u32> = HashMap::new();
-            for site in (0..points.count()).filter(|&site| points.counts(site)) {
-                // Sites on a regular grid then lie inside the cells, and not on their walls.
-                let steps =
-                    point::minus(points.positions[site], low).map(|x| x / spacing + 0.5 + shift as f64);
-                let scaled = steps.map(|x| x / size as f64);
-                let cell = numbers.entry(scaled.map(|x| x as i64)).or_insert(NONE);
-                join(site, cell, scaled.iter().map(|x| (x.fract() - 0.5).powi(2)).sum());
-            }
+        match points.grid {
+            Some(grid) => cells.fill_with_squares(points, grid, [size, shift], &mut gaps),
+            None => cells.fill_with_cubes(points, spacing, [size, shift], &mut gaps),
         }
         cells.runs = cells.of_site.chunk_by(|a, b| a == b).map(|run| (run[0], run.len() as u32)).collect();
         cells
+    }
+
+    /// Puts a site into a cell, which gets its number if it has none yet.
+    #[inline(always)]
+    fn join(&mut self, site: usize, cell: &mut u32, gap: f64, gaps: &mut Vec<f64>) {
+        if *cell == NONE {
+            *cell = self.middles.len() as u32;
+            self.middles.push(site);
+            gaps.push(gap);
+        } else if gap < gaps[*cell as usize] {
+            self.middles[*cell as usize] = site;
+            gaps[*cell as usize] = gap;
+        }
+        self.of_site[site] = *cell;
+    }
+
+    fn fill_with_squares(
+        &mut self,
+        points: &Points,
+        grid: [usize; 2],
+        [size, shift]: [usize; 2],
+        gaps: &mut Vec<f64>,
+    ) {
+        let middle = (size as f64 - 1.0) / 2.0;
+        let along = |count: usize| -> Vec<(usize, f64)> {
+            (shift..count + shift).map(|k| (k / size, ((k % size) as f64 - middle).powi(2))).collect()
+        };
+        let [down, across] = grid.map(along);
+        let in_a_row = across[across.len() - 1].0 + 1;
+        let mut numbers = vec![NONE; in_a_row * (down[down.len() - 1].0 + 1)];
+        for (row, (i, row_gap)) in down.into_iter().enumerate() {
+            for (site, (j, column_gap)) in (row * across.len()..).zip(&across) {
+                if points.counts(site) {
+                    self.join(site, &mut numbers[i * in_a_row + j], row_gap + column_gap, gaps);
+                }
+            }
+        }
+    }
+
+    fn fill_with_cubes(
+        &mut self,
+        points: &Points,
+        spacing: f64,
+        [size, shift]: [usize; 2],
+        gaps: &mut Vec<f64>,
+    ) {
+        let [low, _] = points.bounds();
+        let mut numbers: HashMap<[i64; 3], u32> = HashMap::new();
+        for site in (0..points.count()).filter(|&site| points.counts(site)) {
+            // Sites on a regular grid then lie inside the cells, and not on their walls.
+            let steps = point::minus(points.positions[site], low).map(|x| x / spacing + 0.5 + shift as f64);
+            let scaled = steps.map(|x| x / size as f64);
+            let cell = numbers.entry(scaled.map(|x| x as i64)).or_insert(NONE);
+            self.join(site, cell, scaled.iter().map(|x| (x.fract() - 0.5).powi(2)).sum(), gaps);
+        }
     }
 
     pub fn count(&self) -> usize {

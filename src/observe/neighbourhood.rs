@@ -164,7 +164,7 @@ impl<'a> Neighbourhood<'a> {
             Layout::Grid { rows, columns } => {
                 let diagonal = point::distance(self.points[0], self.points[columns + 1]);
                 let radius = if DIAGONALS_FOR_TWO_RINGS * diagonal < length { 2 } else { 1 };
-                (radius, pixels::unlike_most_neighbours(frame, [rows, columns], radius, OUTLYING * level))
+                (radius, pixels::suspects(frame, [rows, columns], radius, OUTLYING * level))
             }
             Layout::Scattered(_) => (1, (0..self.points.len()).collect()),
         };

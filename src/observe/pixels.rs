@@ -10,6 +10,8 @@ const MOST_CONTRASTS: usize = 60_000;
 const MOST_FRAMES: usize = 30;
 /// Fewer rows are not worth a second thread.
 const LEAST_ROWS: usize = 64;
+/// A pixel lies on a slope if this share of its neighbours is far above it, and as many are far below.
+const ON_EITHER_SIDE: f64 = 0.25;
 /// [1, −2, 1] along both axes, with the middle first.
 const SECOND_DIFFERENCES: [f64; 9] = [4.0, 1.0, -2.0, 1.0, -2.0, -2.0, 1.0, -2.0, 1.0];
 
@@ -28,27 +30,35 @@ pub fn contrasts(frames: &[Noisy<'_>], [rows, columns]: [usize; 2]) -> Vec<f64> 
     sizes
 }
 
-/// The pixels, rising, that are within `bound` times their noise of no more than half of those within `radius`.
-pub fn unlike_most_neighbours(frame: Noisy<'_>, size: [usize; 2], radius: usize, bound: f64) -> Vec<usize> {
-    let [rows, columns] = size;
+/// The pixels, rising, that may be outliers: those that differ from at least half of their neighbours within `radius`
+/// by `bound` times their noise, and not because they lie on a slope.
+pub fn suspects(frame: Noisy<'_>, [rows, columns]: [usize; 2], radius: usize, bound: f64) -> Vec<usize> {
     let in_row = |row: usize| {
         let values = &frame.values[row * columns..][..columns];
-        let noise = &frame.noise[row * columns..][..columns];
-        // Each like neighbour counts 1, and each unlike one −1. The pixel is like itself, which the start makes up for.
-        let mut votes = vec![-1.0; columns];
+        let limits: Vec<f64> =
+            frame.noise[row * columns..][..columns].iter().map(|noise| bound * noise).collect();
+        // For each pixel, how many neighbours are read, and how many lie far above and far below it.
+        let [mut present, mut above, mut below] = [-1.0, 0.0, 0.0].map(|start| vec![start; columns]);
         for other_row in row.saturating_sub(radius)..rows.min(row + radius + 1) {
-            let others = &frame.values[other_row * columns..][..columns];
             for shift in 0..=2 * radius {
-                let own = radius.saturating_sub(shift);
-                let pairs = values[own..].iter().zip(&others[shift.saturating_sub(radius)..]);
-                for ((vote, noise), (value, other)) in votes[own..].iter_mut().zip(&noise[own..]).zip(pairs) {
-                    let gap = (other - value).abs();
-                    *vote += f64::from(gap < bound * noise) - f64::from(gap >= bound * noise);
+                let own = radius.saturating_sub(shift)..columns - shift.saturating_sub(radius);
+                let others = &frame.values[other_row * columns + shift.saturating_sub(radius)..][..own.len()];
+                let [values, limits] = [values, &limits].map(|all| &all[own.clone()]);
+                let [present, above, below] =
+                    [&mut present, &mut above, &mut below].map(|all| &mut all[own.clone()]);
+                for k in 0..others.len() {
+                    let gap = others[k] - values[k];
+                    present[k] += f64::from(!gap.is_nan());
+                    above[k] += f64::from(gap >= limits[k]);
+                    below[k] += f64::from(-gap >= limits[k]);
                 }
             }
         }
-        let suspects = (0..columns).filter(move |&column| votes[column] <= 0.0 && !values[column].is_nan());
-        suspects.map(move |column| row * columns + column)
+        let is_suspect = move |&column: &usize| {
+            let is_on_a_slope = f64::min(above[column], below[column]) >= ON_EITHER_SIDE * present[column];
+            2.0 * (above[column] + below[column]) >= present[column] && !is_on_a_slope
+        };
+        (0..columns).filter(is_suspect).map(move |column| row * columns + column)
     };
     (0..rows).into_par_iter().with_min_len(LEAST_ROWS).flat_map_iter(in_row).collect()
 }

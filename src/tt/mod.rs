@@ -11,7 +11,7 @@ mod tests;
 mod train;
 
 pub use banded::{BandedBlock, BandedCore};
-pub use cross::{CrossParams, Fibres, cross};
+pub use cross::{Cross, CrossParams, Fibres, cross};
 pub use local_matrix::LocalMatrix;
 pub use operator::{Factor, Operator};
 pub use train::{Core, Heading, Train};

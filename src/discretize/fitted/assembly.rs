@@ -13,7 +13,7 @@ use crate::linalg::gauss::GaussRule;
 use crate::linalg::{Banded, KroneckerSum, KroneckerTrain, NumericalError, point, vector};
 use crate::model::Checked;
 use crate::model::{CoefficientError, Equation, Field};
-use crate::tt::{Core, CrossParams, Fibres, Train, cross};
+use crate::tt::{Core, Cross, CrossParams, Fibres, Train, cross};
 
 /// A weight function that needs more is not smooth; the assembly then reports the error that it reached.
 const MOST_RANK: usize = 48;
@@ -134,6 +134,21 @@ struct WeightTensor<'a> {
     coefficients: Checked<'a>,
 }
 
+impl WeightTensor<'_> {
+    /// What [`cross`] would find for a weight that is the same everywhere.
+    fn of_one_value(&self, params: CrossParams) -> Result<Cross, CoefficientError> {
+        let value = self.weight.at(&self.patch.jet([0.5; 3]), self.coefficients)?;
+        let [first, second, third] = self.axes.map(|axis| axis.weights.len());
+        let unit = |size: usize| Core::from_vector(vec![(size as f64).sqrt().recip(); size]);
+        let last = Core::from_vector(vec![value * ((first * second) as f64).sqrt(); third]);
+        let is_notable = value.abs() > params.tolerance * params.least_scale;
+        Ok(Cross {
+            train: is_notable.then(|| Train { cores: vec![unit(first), unit(second), last] }),
+            error: 0.0,
+        })
+    }
+}
+
 impl Fibres for WeightTensor<'_> {
     type Error = AssemblyError;
 
@@ -156,6 +171,8 @@ struct Assembler<'a> {
     bases: &'a [Basis; 3],
     coefficients: Checked<'a>,
     tolerance: f64,
+    /// Whether the patch is a box and κ a constant, so that the main weights are constants too.
+    is_uniform: bool,
 }
 
 /// A weight function's part of a matrix.
@@ -222,8 +239,11 @@ impl Assembler<'_> {
             axes[d] = &on_the_side;
         }
         let mut tensor = WeightTensor { patch: self.patch, axes, weight, coefficients: self.coefficients };
-        let found =
-            cross(&mut tensor, CrossParams { tolerance: self.tolerance, least_scale, most_rank: MOST_RANK })?;
+        let params = CrossParams { tolerance: self.tolerance, least_scale, most_rank: MOST_RANK };
+        let found = match weight {
+            Weight::Mass | Weight::Diffusion(..) if self.is_uniform => tensor.of_one_value(params)?,
+            _ => cross(&mut tensor, params)?,
+        };
         let Some(Train { cores }) = found.train else { return Ok(Term::default()) };
         // The directions in which the test and the trial function are differentiated.
         let derivatives = match weight {
@@ -268,6 +288,7 @@ fn assemble_patch(
         bases,
         coefficients: equation.checked(dimension),
         tolerance,
+        is_uniform: space.geometry.patches()[patch].is_rectangular() && !equation.diffusivity.varies(),
     };
     let mut main: Vec<Weight<'_>> =
         [Weight::Mass].into_iter().chain((0..dimension).map(|d| Weight::Diffusion(d, d))).collect();

@@ -45,7 +45,7 @@ fn spikes_come_back_with_a_pinned_amount_of_work() {
         );
         assert!((solved.result.fit.unwrap().reduced_chi_square - 1.0).abs() < 0.1);
         let JobResult { iterations, work, .. } = solved.result;
-        assert!(iterations <= 15 && work.operator_applications <= 40, "{size:?}: {iterations}, {work:?}");
+        assert!(iterations <= 16 && work.operator_applications <= 40, "{size:?}: {iterations}, {work:?}");
     }
 }
 

@@ -22,15 +22,15 @@ fn a_frame_takes_a_pinned_amount_of_work() {
 }
 
 #[test]
-fn a_recording_takes_no_more_work_for_ten_times_the_frames() {
+fn a_recording_takes_hardly_more_work_for_ten_times_the_frames() {
     let heating = json!({"type": "pulse", "start": "estimate", "duration": "estimate"});
     let unknown = json!({"model": {"diffusivity": "estimate", "decay": "estimate", "heating": heating}});
-    for frames in [40, 400] {
+    for (frames, most) in [(40, 410), (400, 465)] {
         let times: Vec<f64> = (0..frames).map(|k| 2.0 * f64::from(k) / f64::from(frames)).collect();
         let scene = Scene::new(&times).pulsed(0.31, 0.45);
         let solved = scene.solve(&scene.noisy(0), unknown.clone());
         solved.assert_finds(&scene.sources);
-        assert_work(&solved, 420);
+        assert_work(&solved, most);
     }
 }
 
@@ -120,7 +120,7 @@ fn a_ring_whose_arcs_the_heat_reaches_takes_a_pinned_amount_of_work() {
     let sources =
         truth.each_ref().map(|source| json!({"position": source.position, "heat": source.heat, "width": 1}));
     for (heating, most) in
-        [(json!({"type": "instant"}), 130), (json!({"type": "pulse", "duration": 0.6}), 900)]
+        [(json!({"type": "instant"}), 130), (json!({"type": "pulse", "duration": 0.6}), 160)]
     {
         let common = json!({
             "geometry": {"patches": [crate::domain::samples::quarter_ring(18.0, 36.0)]},

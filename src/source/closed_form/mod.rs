@@ -183,7 +183,8 @@ impl ClosedForm {
 /// The share of its peak below which a term is left out. That happens in many readings, so it is well below the tolerance.
 fn cut_off(request: &Request) -> f64 {
     const SHARE: f64 = 0.1;
-    SHARE * request.tolerance.min(LOOSEST)
+    // The terms of a derivative by the shape share their window, so what they cancel is left out together.
+    SHARE * if request.slope.is_some() { request.tolerance } else { request.tolerance.min(LOOSEST) }
 }
 
 impl Part {
