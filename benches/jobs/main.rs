@@ -8,7 +8,7 @@
 mod harness;
 mod plate;
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use reqwest::multipart::{Form, Part};
 use serde_json::{Value, json};
@@ -86,7 +86,9 @@ impl Bench {
     }
 
     async fn result(&self, id: &str) -> Value {
-        self.server.ended(id, "succeeded").await;
+        /// The harness gives up on events after two minutes, so the stream is opened anew after this long.
+        const PATIENCE: Duration = Duration::from_secs(60);
+        while tokio::time::timeout(PATIENCE, self.server.ended(id, "succeeded")).await.is_err() {}
         self.server.json(&format!("/v1/jobs/{id}/result")).await
     }
 

@@ -12,7 +12,7 @@ use super::state::{Fit, Fitter};
 use crate::linalg::dense::{self, Cholesky};
 use crate::linalg::point::{self, Point};
 use crate::linalg::{NumericalError, vector};
-use crate::model::{Constant, Heating};
+use crate::model::{Constant, Heating, Model};
 use crate::observe::Role;
 use crate::source::{Forward, ShapeParameter, Slope, Source};
 
@@ -178,7 +178,7 @@ impl<'a> Fitter<'a> {
             }
             let size =
                 if *constant == Constant::Start { natural / 2.0 } else { estimate.value.abs() + natural };
-            if estimate.deviation > LOOSE * size
+            if (estimate.deviation > LOOSE * size || is_traded_for_width(forward.model, *constant))
                 && forward.model.lacks_a_value_for(*constant)
                 && !summary.loose.contains(constant)
             {
@@ -187,6 +187,14 @@ impl<'a> Fitter<'a> {
         }
         Ok(())
     }
+}
+
+/// One frame after an instant shows only each width² + 2κt. The bounds of the widths may still give κ a small error bar.
+fn is_traded_for_width(model: &Model, constant: Constant) -> bool {
+    let is_diffusivity = matches!(constant, Constant::Diffusivity | Constant::DiffusivityAlong(_));
+    // Heat that enters or leaves by a side does so in a layer whose depth gives κ.
+    let is_insulated = model.equation.dirichlet.is_empty() && model.equation.robin.is_empty();
+    is_diffusivity && is_insulated && model.heating == Heating::Instant && model.frames == 1
 }
 
 /// Where parameters nearly repeat each other, rounding can spoil the matrix. More of its diagonal then mends it.

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 
 use super::log::Log;
 use super::{Failure, Phase, diagnosis};
+use crate::domain::Geometry;
 use crate::evolve::Evolution;
 use crate::evolve::space_time::SpaceTime;
 use crate::evolve::space_time::directions::Directions;
@@ -70,7 +71,7 @@ pub fn run_ias(
             let params = WorkingSetParams {
                 cgls,
                 least_norm_for_unit_heat,
-                goal: goal(search, purpose, weighted.readings),
+                goal: goal(search, purpose, &space.geometry, weighted.readings),
             };
             run(&mut WorkingSet::new(operator, data, &search.prior, &space.neighbours(), params))?
         }
@@ -153,11 +154,15 @@ fn warn_of_the_rank_cap(search: &Search, log: &mut Log<'_>) {
     }
 }
 
-fn goal(search: &Search, purpose: Purpose, readings: usize) -> Goal {
+fn goal(search: &Search, purpose: Purpose, geometry: &Geometry, readings: usize) -> Goal {
+    /// On a CAD part each column costs a dozen sparse solves, and the fit mends a seed that is a cell off.
+    const LEAST_GAIN_ON_A_SOLID: f64 = 0.05;
     /// The entries outside the working set move those in it by up to this share.
     const FIRST_ORDER: f64 = 1e-5;
     match purpose {
-        Purpose::Seeds => Goal::Seeds { readings },
+        Purpose::Seeds => {
+            Goal::Seeds { readings, least_gain: geometry.solid().map(|_| LEAST_GAIN_ON_A_SOLID) }
+        }
         Purpose::Answer
             if search.solver.is_inner_tolerance_given || search.solver.tolerance < FIRST_ORDER =>
         {

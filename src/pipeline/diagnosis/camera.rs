@@ -1,6 +1,7 @@
 //! What was wrong with the readings themselves.
 
 use crate::linalg::point::{self, rounded};
+use crate::model::Equation;
 use crate::observe::Points;
 use crate::pipeline::log::Log;
 use crate::report::{Readings, Source};
@@ -72,7 +73,7 @@ pub fn uneven_background(span: f64, log: &mut Log<'_>) {
     log.warn("uneven_background", message);
 }
 
-pub fn glow_from_outside(glow: &Source, log: &mut Log<'_>) {
+pub fn glow_from_outside(glow: &Source, equation: &Equation, log: &mut Log<'_>) {
     let message = format!(
         "The whole frame warms as if from a source beyond an open side, {} wide and near {}. That was fitted as a background, \
          and is not listed. A part that ends near the frame's edges keeps its heat, and looks the same.",
@@ -80,7 +81,9 @@ pub fn glow_from_outside(glow: &Source, log: &mut Log<'_>) {
         point::written(point::padded(&glow.position), glow.position.len())
     );
     log.warn("uneven_background", message);
-    log.offer([super::remedies::close_the_sides()]);
+    // The remedy replaces all rules of the boundary.
+    let has_no_other_rule = equation.dirichlet.is_empty() && equation.robin.is_empty();
+    log.offer(has_no_other_rule.then(super::remedies::close_the_sides));
 }
 
 pub fn cold_spots(depth: f64, log: &mut Log<'_>) {

@@ -1,6 +1,8 @@
 //! What the readings cannot fix, and what would.
 
+use super::face::SeenFace;
 use super::remedies;
+use crate::domain::Geometry;
 use crate::linalg::point::{self, Point};
 use crate::model::{Constant, Heating, Model};
 use crate::pipeline::log::Log;
@@ -12,7 +14,7 @@ const LOOSE: f64 = 0.5;
 
 /// Where the readings are, and how much detail they show.
 pub struct View {
-    pub used: Vec<Point>,
+    pub face: Option<SeenFace>,
     /// The finest detail that the fit could see, and the width of a point source's image.
     pub length: f64,
     pub spread: f64,
@@ -27,19 +29,9 @@ pub fn loose_sources(
     sources: &mut [Source],
     log: &mut Log<'_>,
 ) {
-    let model = &problem.model;
-    let is_one_view = problem.geometry.dimension() == 3
-        && model.frames == 1
-        && model.heating == Heating::Instant
-        && !search.region.is_on_the_boundary
-        && !sources.is_empty();
-    if let Some(normal) = is_one_view.then(|| common_plane(view)).flatten() {
-        let [low, high] = problem.geometry.extent(normal);
-        sources.iter_mut().for_each(|source| widen_in_depth(source, normal, view.length, high - low));
-        let message = "One frame of one face cannot tell a deep strong source from a shallow weak one, so only the positions along the face \
-                       hold. Give several frames with observation.times, or keep the sources on the face with prior.region.";
-        log.warn("not_identifiable", message);
-        return log.offer([remedies::keep_to_the_surface()]);
+    if view.face.as_ref().is_some_and(|face| unknown_depth(problem, search, face, view.length, sources, log))
+    {
+        return;
     }
     let is_loose = |source: &&Source| {
         source
@@ -66,14 +58,53 @@ pub fn loose_sources(
     }
 }
 
+/// Warns if the sources could as well lie at another depth behind the face, and says whether it did.
+fn unknown_depth(
+    problem: &Problem,
+    search: &Search,
+    face: &SeenFace,
+    length: f64,
+    sources: &mut [Source],
+    log: &mut Log<'_>,
+) -> bool {
+    let geometry = &problem.geometry;
+    let region = &search.region;
+    let is_in_doubt = |source: &&mut Source| {
+        !region.is_on_the_boundary || face.has_a_rival(geometry, region, point::padded(&source.position))
+    };
+    let in_doubt: Vec<&mut Source> = sources.iter_mut().filter(is_in_doubt).collect();
+    if in_doubt.is_empty() {
+        return false;
+    }
+    let [low, high] = geometry.extent(face.normal);
+    in_doubt.into_iter().for_each(|source| widen_in_depth(source, face.normal, length, high - low));
+    if region.is_on_the_boundary {
+        let message = "One frame of one face cannot tell a source on that face from a stronger one on a face behind it, so only the positions \
+                       along the face hold. Give several frames with observation.times, or name the heated face with prior.region.";
+        log.warn("not_identifiable", message);
+        log.offer(face.slab(corners(geometry)).map(remedies::keep_to_the_seen_face));
+    } else {
+        let message = "One frame of one face cannot tell a deep strong source from a shallow weak one, so only the positions along the face \
+                       hold. Give several frames with observation.times, or keep the sources on the face with prior.region.";
+        log.warn("not_identifiable", message);
+        log.offer([remedies::keep_to_the_surface()]);
+    }
+    true
+}
+
+/// The lowest and the highest corner of the box around a part.
+fn corners(geometry: &Geometry) -> [Point; 2] {
+    let extents = [0, 1, 2].map(|axis| geometry.extent(std::array::from_fn(|d| f64::from(d == axis))));
+    [0, 1].map(|end| extents.map(|extent| extent[end]))
+}
+
 /// What the user may know of where the sources are, and has not said yet.
 fn for_loose_sources(problem: &Problem, search: &Search, loose: &[&Source]) -> Vec<Remedy> {
     let geometry = &problem.geometry;
     let dimension = geometry.dimension();
     let mut offered = Vec::new();
     if loose.iter().any(|source| geometry.locate(point::padded(&source.position), None).is_none()) {
-        let extents = [0, 1, 2].map(|axis| geometry.extent(std::array::from_fn(|d| f64::from(d == axis))));
-        let [low, high] = [0, 1].map(|end| extents.map(|extent| extent[end]));
+        let [low, high] = corners(geometry);
         offered.push(remedies::keep_within([&low[..dimension], &high[..dimension]]));
     }
     if dimension == 3 && !search.region.is_on_the_boundary {
@@ -82,7 +113,7 @@ fn for_loose_sources(problem: &Problem, search: &Search, loose: &[&Source]) -> V
     offered
 }
 
-/// A Gaussian's image on a plane has the same shape from every depth, so only the model's own error bends χ² in that direction.
+/// Only the model's own error bends χ² along the depth, so the fit's error bar there means nothing.
 fn widen_in_depth(source: &mut Source, normal: Point, length: f64, thickness: f64) {
     let depth_std = length.min(thickness / 12.0_f64.sqrt());
     for (deviation, share) in source.position_std.iter_mut().flatten().zip(normal) {
@@ -90,14 +121,6 @@ fn widen_in_depth(source: &mut Source, normal: Point, length: f64, thickness: f6
     }
     source.heat_std =
         source.heat_std.map(|deviation| deviation.max(source.heat.abs() * (depth_std / length).powi(2)));
-}
-
-/// The normal of a plane that holds all the readings.
-fn common_plane(view: &View) -> Option<Point> {
-    let origin = *view.used.first()?;
-    let offsets = || view.used.iter().map(|&position| point::minus(position, origin));
-    let normal = point::spanning_normal(offsets)?;
-    offsets().all(|offset| point::dot(offset, normal).abs() < 0.02 * view.length).then_some(normal)
 }
 
 pub fn loose_constants(model: &Model, loose: &[Constant], log: &mut Log<'_>) {

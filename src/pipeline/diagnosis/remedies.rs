@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::domain::Cuboid;
 use crate::fit::Relaxation;
-use crate::linalg::point::rounded;
+use crate::linalg::point::{Point, rounded};
 use crate::model::{Constant, Heating};
 use crate::report::Remedy;
 use crate::spec::Problem;
@@ -36,11 +36,15 @@ pub fn estimate_the_diffusivity() -> Remedy {
 }
 
 pub fn close_the_sides() -> Remedy {
-    Remedy::new("Let the part end at its sides", "/model/boundary", json!(null))
+    Remedy::new("Let the part end at its sides", "/model/boundary", json!([]))
 }
 
 pub fn keep_to_the_surface() -> Remedy {
     Remedy::new("Keep the sources on the surface", "/prior/region/surface", true)
+}
+
+pub fn keep_to_the_seen_face(slab: [Point; 2]) -> Remedy {
+    Remedy::new("Keep the sources on the face that is seen", "/prior/region/within", json!(slab))
 }
 
 /// `corners` are the lowest and the highest of the part.
@@ -53,7 +57,7 @@ pub fn accept_matrices_within(error: f64) -> Remedy {
 }
 
 pub fn mesh_automatically() -> Remedy {
-    Remedy::new("Let the mesh be automatic", "/discretization", json!(null))
+    Remedy::new("Let the mesh be automatic", "/discretization", json!({}))
 }
 
 pub fn refine_to(element_size: f64) -> Remedy {

@@ -39,7 +39,7 @@ pub fn answer<'a>(
         summary.sources.iter().filter(is_wanted).map(|found| reported(job, found)).collect();
     if !sources.iter().all(|source| is_a_glow(job, source)) {
         let glows: Vec<Source> = sources.extract_if(.., |source| is_a_glow(job, source)).collect();
-        glows.first().into_iter().for_each(|glow| diagnosis::glow_from_outside(glow, log));
+        glows.iter().for_each(|glow| diagnosis::glow_from_outside(glow, &problem.model.equation, log));
     }
     sources.sort_by(|a, b| b.heat.abs().total_cmp(&a.heat.abs()));
     let prediction = Prediction { job, observed, slices: &fitted.predicted };
@@ -48,12 +48,8 @@ pub fn answer<'a>(
 
     warn_of_the_camera(job, observed, &fitted, &fit, log);
     warn_of_the_model(job, observed, &stage, &fitted, &fit, log);
-    let used = (0..job.points.count())
-        .filter(|&site| job.points.counts(site))
-        .map(|site| job.points.positions[site])
-        .collect();
     let view = diagnosis::View {
-        used,
+        face: diagnosis::SeenFace::of(problem, job.points, stage.length(job)),
         length: stage.length(job),
         spread: stage.finest_detail(job),
         pitch: job.points.pitch,

@@ -6,12 +6,13 @@ use rayon::prelude::*;
 
 use super::Job;
 use super::observed::{Observed, courses};
-use super::stage::{Stage, is_prescribed};
+use super::stage::{Stage, is_prescribed, is_search_prescribed};
 use crate::discretize::Space;
 use crate::domain::Place;
 use crate::linalg::{point, vector};
 use crate::observe::{Cells, Frame, Slices, TimeBasis, Whitened};
 use crate::pipeline::Failure;
+use crate::pipeline::diagnosis::SeenFace;
 use crate::pipeline::log::Log;
 use crate::pipeline::solvers::{Purpose, run_ias};
 use crate::search::{Estimate, Strategy, Weighted, blobs};
@@ -45,11 +46,19 @@ impl Seeds {
     }
 }
 
+/// Whether the search's columns are dear, as at many ages or on a CAD part, and nobody has asked for its exact answer.
+fn may_be_rough(job: Job<'_>) -> bool {
+    match job.problem.geometry.solid() {
+        Some(_) => !is_search_prescribed(job.search),
+        None => !is_prescribed(job) && !job.problem.model.is_ideal(),
+    }
+}
+
 /// The fit places the sources, so unless a tolerance was asked for, IAS need not wait for heat to creep between neighbours.
 pub fn for_seeds(job: Job<'_>) -> Search {
     const TOLERANCE: f64 = 1e-2;
     let mut search = job.search.clone();
-    if !is_prescribed(job) && !job.problem.model.is_ideal() && !search.solver.is_tolerance_given {
+    if may_be_rough(job) && !search.solver.is_tolerance_given {
         search.solver.tolerance = TOLERANCE;
     }
     search
@@ -69,7 +78,7 @@ pub fn search(
         ..job.search.clone()
     };
     let (mut places, mut frames) = frames(job, observed, stage, &basis)?;
-    if !is_prescribed(job) {
+    if !is_prescribed(job) || may_be_rough(job) {
         (places, frames) = coarsened(job, stage, places, frames);
     }
     // Free to lower the ambient, a non-negative state would spread a carpet of heat just to cut holes in it.
@@ -83,14 +92,20 @@ pub fn search(
     let mixing = mixing(job, stage, &basis);
     let operator = weighted.operator(evolution, mixing.as_ref().map(Mat::as_ref));
     let mut tolerance = stage.meshed.propagation.blueprint.tolerance;
-    if !is_prescribed(job) && !job.problem.model.is_ideal() && !stage.is_closed_form() {
+    if may_be_rough(job) && !stage.is_closed_form() {
         tolerance = tolerance.max(ROUGH_TOLERANCE);
     }
     let estimate = run_ias(&search, &operator, &weighted, Purpose::Seeds, tolerance, log)?;
 
     let detail = stage.length(job).max(stage.meshed.mesh.longest_element());
+    let region = &job.search.region;
+    let face =
+        region.is_on_the_boundary.then(|| SeenFace::of(job.problem, job.points, stage.length(job))).flatten();
+    // Where faces behind each other look the same, the one that is seen is the likelier.
+    let centre =
+        |found| face.as_ref().map_or(found, |face| face.shallowest(&job.problem.geometry, region, found));
     let source = |blob: crate::search::Blob| Source {
-        shape: Shape::round(blob.centre, blob.variance),
+        shape: Shape::round(centre(blob.centre), blob.variance),
         timing: stage.constants.timing,
         strength: blob.heat,
     };
@@ -195,8 +210,7 @@ fn coarsened(
         frames = frames.iter().map(|frame| averaged(frame, &cells)).collect();
     }
     let peak = frames.iter().map(|frame| vector::largest_magnitude(&frame.values)).fold(0.0, f64::max);
-    let roughness =
-        if stage.is_closed_form() || !job.problem.model.is_ideal() { ROUGHNESS * peak } else { 0.0 };
+    let roughness = if stage.is_closed_form() || may_be_rough(job) { ROUGHNESS * peak } else { 0.0 };
     for weight in frames.iter_mut().flat_map(|frame| &mut frame.weights).filter(|weight| **weight > 0.0) {
         *weight = 1.0 / weight.recip().hypot(roughness);
     }

@@ -16,8 +16,8 @@ use crate::pipeline::meshed::{Extended, Meshed};
 use crate::pipeline::solvers::operator_tolerance;
 use crate::search::{Scale, Strategy};
 use crate::source::{ClosedForm, Forward, Medium, Splines};
-use crate::spec::Method;
 use crate::spec::meshing::LONGEST_ELEMENT;
+use crate::spec::{Method, Search};
 
 /// An automatic mesh aims at this error in units of the noise.
 const MESH_ERROR: f64 = 0.12;
@@ -54,11 +54,13 @@ pub struct Stage {
 
 /// Whether the user has asked for one particular problem to be solved as it stands.
 pub fn is_prescribed(job: Job<'_>) -> bool {
-    let prior = &job.search.prior;
-    job.search.solver.method != Method::Auto
-        || job.problem.meshing.given.is_some()
-        || prior.scales != [Scale::Automatic; 2]
-        || prior.strategy == Strategy::LeastSquares
+    job.problem.meshing.given.is_some() || is_search_prescribed(job.search)
+}
+
+pub fn is_search_prescribed(search: &Search) -> bool {
+    search.solver.method != Method::Auto
+        || search.prior.scales != [Scale::Automatic; 2]
+        || search.prior.strategy == Strategy::LeastSquares
 }
 
 impl Stage {

@@ -10,12 +10,11 @@ fn remedied(spec: &Value, code: &str, label: &str) -> Solved {
     let remedy =
         of_the_code.flat_map(|warning| &warning.remedies).find(|remedy| remedy.label.starts_with(label));
     let remedy = remedy.unwrap_or_else(|| panic!("no such remedy in {:?}", before.result.warnings));
-    let change = remedy
-        .pointer
-        .rsplit('/')
-        .filter(|key| !key.is_empty())
-        .fold(remedy.value.clone(), |inner, key| json!({key: inner}));
-    let after = solve(&with(spec, change));
+    let (parents, key) = remedy.pointer.rsplit_once('/').unwrap();
+    let mut changed = spec.clone();
+    let parent = parents.split('/').skip(1).fold(&mut changed, |object, name| &mut object[name]);
+    parent[key] = remedy.value.clone();
+    let after = solve(&changed);
     assert!(!after.codes().contains(&code), "{:?}", after.result.warnings);
     after
 }
@@ -32,6 +31,23 @@ fn a_depth_that_one_frame_cannot_give_is_taken_from_the_surface() {
     let spec = with(&one_source(), json!({"geometry": {"box": slab}, "observation": {"values": values}}));
     let solved = remedied(&spec, "not_identifiable", "Keep the sources on the surface");
     assert!((solved.result.sources[0].heat / 2_000.0 - 1.0).abs() < 0.02, "{:?}", solved.result.sources);
+}
+
+#[test]
+fn a_thin_part_leaves_open_which_of_its_faces_was_heated() {
+    let slab = [PLATE[0], PLATE[1], 4.0];
+    let truth = [Source::new(&[14.0, 20.0, 0.0], 2_000.0, 1.0), Source::new(&[33.0, 12.0, 0.0], 900.0, 1.0)];
+    let values = frame(&slab, &truth, 12.25, 0.05, &mut Random::new(0));
+    let spec = json!({"geometry": {"box": slab}, "observation": {"values": values}, "prior": {"region": {"surface": true}}});
+    let spec = with(&one_source(), spec);
+    let in_doubt = solve(&spec);
+    let on_the_face = remedied(&spec, "not_identifiable", "Keep the sources on the face that is seen");
+    for solved in [in_doubt, on_the_face] {
+        assert_eq!(solved.result.sources.len(), truth.len());
+        for (found, heat) in solved.result.sources.iter().zip([2_000.0, 900.0]) {
+            assert!(found.position[2] < 0.1 && (found.heat / heat - 1.0).abs() < 0.03, "{found:?}");
+        }
+    }
 }
 
 #[test]

@@ -50,7 +50,8 @@ pub enum Goal {
     /// The minimiser, finished by CGLS to its own tolerance.
     Polished,
     /// Only where the sources are, for a fit that goes on from there. The data stand for so many readings.
-    Seeds { readings: usize },
+    /// With a `least_gain`, the search ends at a round that explains less than this share of the squared residual.
+    Seeds { readings: usize, least_gain: Option<f64> },
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -213,10 +214,12 @@ impl<'a> WorkingSet<'a> {
         let solves = self.members.minimise(&vec![0.0; thresholds.len()], &thresholds, self.prior.nonnegative);
         self.update_residual();
         let after = vector::dot(&self.residual, &self.residual);
-        if let (Goal::Seeds { readings }, Search::Open) = (self.params.goal, self.search)
-            && before - after < LEAST_PROGRESS * (after - NOISE_ALLOWANCE * readings as f64)
-        {
-            self.search = Search::Sufficient;
+        if let (Goal::Seeds { readings, least_gain }, Search::Open) = (self.params.goal, self.search) {
+            let unexplained = after - NOISE_ALLOWANCE * readings as f64;
+            let is_too_little = least_gain.is_some_and(|share| before - after < share * after);
+            if before - after < LEAST_PROGRESS * unexplained || is_too_little {
+                self.search = Search::Sufficient;
+            }
         }
         Ok(solves)
     }
