@@ -18,11 +18,12 @@ mod relaxation;
 mod select;
 mod state;
 mod step;
+mod stop;
 mod timing;
 mod uncertainty;
 
 pub use guess::{Guess, first_guess};
-pub use refine::Stop;
 pub use relaxation::Relaxation;
 pub use state::{Fit, Fitter, Settings};
+pub use stop::Stop;
 pub use uncertainty::{Found, Summary, Value};

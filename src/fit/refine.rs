@@ -6,6 +6,7 @@
 use super::equations::Equations;
 use super::parameters::Parameter;
 use super::state::{Fit, Fitter};
+use super::stop::Stop;
 use crate::linalg::NumericalError;
 use crate::model::Unknown;
 
@@ -20,18 +21,6 @@ const DAMPING: [f64; 2] = [1e-6, 1e3];
 const KINK: f64 = 60.0;
 /// Along a curved valley, all further steps together gain at most this many times what the next one promises.
 const REACH: f64 = 5.0;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Stop {
-    Converged,
-    /// No step lowered χ², though the derivatives promised this much.
-    Stalled {
-        promised: f64,
-    },
-    StepLimit,
-    /// Sources were still being added or dropped when the rounds ran out.
-    RoundLimit,
-}
 
 impl<'a> Fitter<'a> {
     /// Fits the sources and all unknown constants. Sources that are left without heat are dropped.

@@ -8,6 +8,7 @@ mod failure;
 mod log;
 mod measure;
 mod meshed;
+mod outcome;
 mod output;
 mod readings;
 mod simulate;
@@ -20,6 +21,7 @@ pub use demo::demo;
 pub use examples::{EXAMPLES, Example};
 pub use failure::Failure;
 pub use measure::measure;
+pub use outcome::Outcome;
 
 // The service layers know the numerics only through this module and the views.
 pub use crate::report::{Estimates, Iteration, JobResult, Observer, Phase, Progress};
@@ -28,12 +30,6 @@ pub use crate::spec::{
     inspect_geometry, inspect_observation, prepare,
 };
 use crate::spec::{Sites, Task};
-
-/// A result and its files, by name.
-pub struct Outcome {
-    pub result: JobResult,
-    pub files: Vec<(&'static str, Vec<u8>)>,
-}
 
 /// Solves a job on the global rayon pool. `work.peak_memory_bytes` is left for the caller to fill.
 pub fn run(problem: &Problem, observer: &mut dyn Observer) -> Result<Outcome, Failure> {

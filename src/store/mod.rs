@@ -13,6 +13,7 @@ mod error;
 mod events;
 pub mod faults;
 mod files;
+mod follower;
 mod idempotency;
 mod job;
 mod layout;
@@ -22,10 +23,13 @@ mod rebuild;
 mod recovery;
 mod removal;
 mod reserve;
+mod state;
 mod submission;
 #[cfg(test)]
 mod tests;
+mod turns;
 mod views;
+mod wire_name;
 mod writer;
 
 use std::fs::{File, TryLockError};
@@ -33,7 +37,6 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::Serialize;
 use sqlx::migrate::MigrateError;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, SqlitePool};
@@ -45,13 +48,15 @@ pub use error::{Error, Result};
 pub use events::{Event, PhaseChange, StateChange};
 pub use files::{PARTS, Staged, Synced, TESSELLATION, is_plain_name, parts_of, read_inputs};
 pub use idempotency::{Idempotency, Key};
-pub use job::{Job, JobId, State};
+pub use job::{Job, JobId};
 pub use layout::RESULT_FILE;
 pub use problem::{Code, Problem, abridged};
 pub use rebuild::{Rebuilt, rebuild};
 pub use removal::Expiry;
+pub use state::State;
 pub use submission::Submission;
 pub use views::view_named;
+pub use wire_name::wire_name;
 
 use files::blocking;
 use layout::Layout;
@@ -174,12 +179,4 @@ async fn lock(path: &Path) -> Result<File> {
         }
     }
     Err(Error::Locked)
-}
-
-/// The name that a unit variant has in JSON.
-pub fn wire_name(variant: &impl Serialize) -> String {
-    match serde_json::to_value(variant) {
-        Ok(serde_json::Value::String(name)) => name,
-        _ => String::new(),
-    }
 }

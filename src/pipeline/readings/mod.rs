@@ -2,6 +2,7 @@
 
 mod answer;
 mod correction;
+mod job;
 mod mesh_check;
 mod observed;
 mod residuals;
@@ -20,17 +21,9 @@ use super::{Failure, Phase};
 use crate::observe::{Ladder, Points};
 use crate::search::Strategy;
 use crate::spec::{Problem, Search};
+use job::Job;
 use observed::Observed;
 use stage::Stage;
-
-/// What every stage may read.
-#[derive(Clone, Copy)]
-struct Job<'a> {
-    problem: &'a Problem,
-    search: &'a Search,
-    points: &'a Points,
-    ladder: &'a Ladder<'a>,
-}
 
 pub fn reconstruct(
     problem: &Problem,

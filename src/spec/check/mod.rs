@@ -3,6 +3,7 @@
 mod boundary;
 mod cad;
 mod camera;
+mod context;
 mod discretization;
 mod frames;
 mod geometry;
@@ -23,41 +24,9 @@ use serde_json::json;
 use super::SolverSettings;
 use super::problem::{Problem, Sites, Task};
 use super::{Inputs, Kind, Limits, Method, Refusal, Spec};
-use crate::formats::Unit;
-use crate::report::{Remedy, Warning};
 pub use cad::Shaping;
+use context::Context;
 pub use geometry::{Uploaded, uploaded_geometry};
-
-/// What each section's check reads, and where it leaves its warnings and the echo of its settings.
-struct Context<'a> {
-    inputs: &'a Inputs,
-    limits: &'a Limits,
-    kind: Kind,
-    warnings: Vec<Warning>,
-    settings: serde_json::Value,
-    /// The one that the uploaded geometry names.
-    unit: Option<Unit>,
-    /// See [`Inputs::tessellation`].
-    tessellation: Option<Vec<u8>>,
-}
-
-impl Context<'_> {
-    fn ignore(&mut self, field: &str, reason: &str) {
-        self.warnings.push(Warning::new("setting_ignored", format!("{field} has no effect: {reason}.")));
-    }
-
-    /// The same for fields that can simply be taken out.
-    fn ignore_fields(&mut self, fields: &[&str], reason: &str) {
-        self.ignore(&fields.join(" or "), reason);
-        let remove = |field: &&str| {
-            Remedy::new(format!("Leave out {field}"), format!("/{}", field.replace('.', "/")), json!(null))
-        };
-        self.warnings
-            .last_mut()
-            .into_iter()
-            .for_each(|warning| warning.remedies.extend(fields.iter().map(remove)));
-    }
-}
 
 pub fn prepare(inputs: &Inputs, limits: &Limits) -> Result<Problem, Refusal> {
     let mut spec = Spec::parse(&inputs.spec)?;
