@@ -42,13 +42,13 @@ impl Equations {
                 right[i] += (belief.value - range.value) / belief.deviation.powi(2);
             }
         }
-        self.in_sides.iter().for_each(|(first, normal)| hold(&mut matrix, *first, normal));
+        self.in_sides.iter().for_each(|(first, normal)| constrain(&mut matrix, *first, normal));
         (matrix, right)
     }
 }
 
 /// Keeps the vector whose components begin at `first` from moving along `normal`.
-pub(super) fn hold(matrix: &mut Mat<f64>, first: usize, normal: &[f64]) {
+pub(super) fn constrain(matrix: &mut Mat<f64>, first: usize, normal: &[f64]) {
     let diagonal = (first..first + normal.len()).map(|i| matrix[(i, i)]);
     let weight = STIFFNESS * crate::linalg::vector::median(&mut diagonal.collect::<Vec<_>>());
     for (a, b) in (0..normal.len()).flat_map(|a| (0..normal.len()).map(move |b| (a, b))) {
@@ -93,18 +93,18 @@ impl Fitter<'_> {
     }
 
     fn in_sides(&self, fit: &Fit<'_>, layout: &Layout) -> Vec<(usize, Vec<f64>)> {
-        let mut held = Vec::new();
+        let mut constraints = Vec::new();
         for (k, member) in fit.members.iter().enumerate().filter(|_| self.region.is_on_the_boundary) {
             // On an edge between two sides of the region, a source may go on along either.
             if let [normal] = self.geometry.normals(member.place, &self.region.sides)[..] {
                 let vectors = [ShapeParameter::Position(0), ShapeParameter::Stretch(0)]
                     .map(|first| layout.shape(k, first));
-                held.extend(
+                constraints.extend(
                     vectors.into_iter().flatten().map(|first| (first, normal[..self.dimension()].to_vec())),
                 );
             }
         }
-        held
+        constraints
     }
 
     fn is_stale(&self, member: &Member) -> bool {

@@ -51,7 +51,7 @@ impl<'a> Fitter<'a> {
         for _ in 0..MOST_STEPS {
             fit.members.retain(|member| member.source.strength != 0.0);
             let free =
-                if fit.members.is_empty() && !fit.forward.model.has_held_values() { &[] } else { free };
+                if fit.members.is_empty() && !fit.forward.model.has_dirichlet_values() { &[] } else { free };
             let misfit = self.misfit(&fit);
             let least_gain = least_gain + SHARE_OF_MISFIT * misfit.total;
             let inflation = misfit.overall_inflation();

@@ -112,14 +112,14 @@ impl<'a> Fitter<'a> {
         Ok(self.with_best_strengths(forward, members, target))
     }
 
-    /// The data less what the held sides give, projected.
+    /// The data less what the Dirichlet sides give, projected.
     pub(super) fn target(&self, forward: &Forward<'_>) -> Result<Arc<Vec<f64>>, NumericalError> {
-        let mut target = self.less_held_sides(forward)?;
+        let mut target = self.less_boundary_readings(forward)?;
         self.data.background.project(&mut target);
         Ok(target.into())
     }
 
-    pub(super) fn less_held_sides(&self, forward: &Forward<'_>) -> Result<Vec<f64>, NumericalError> {
+    pub(super) fn less_boundary_readings(&self, forward: &Forward<'_>) -> Result<Vec<f64>, NumericalError> {
         let mut rest = self.data.values.clone();
         if let Some(boundary) = forward.boundary_readings(self.settings.reference)? {
             self.data.whiten(SparseVector::from_dense(boundary)).add_to(&mut rest, -1.0);

@@ -3,7 +3,7 @@
 //! With C the inverse of the matrix, adding (|δᵢ|/reach − 1)/Cᵢᵢ to the diagonal shortens δᵢ to its reach and lets
 //! the other parameters make up for it. The matrix stays positive definite, so the step still leads downhill.
 
-use super::equations::{Equations, STIFFNESS, hold};
+use super::equations::{Equations, STIFFNESS, constrain};
 use super::parameters::Parameter;
 use super::state::{Fit, Fitter};
 use crate::linalg::dense::Cholesky;
@@ -56,7 +56,7 @@ impl Fitter<'_> {
             for i in too_far {
                 matrix[(i, i)] += ((overshoot(i) - 1.0) / inverse[(i, i)]).min(STIFFNESS * matrix[(i, i)]);
             }
-            crossed.iter().for_each(|(first, normal)| hold(&mut matrix, *first, normal));
+            crossed.iter().for_each(|(first, normal)| constrain(&mut matrix, *first, normal));
         }
         let gain = inflation * vector::dot(&changes, &right);
         changes

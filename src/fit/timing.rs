@@ -65,7 +65,7 @@ impl<'a> Fitter<'a> {
         trials: &[Source],
         rows: &[f64],
     ) -> Result<Option<(f64, super::state::Member)>, NumericalError> {
-        /// So many responses are held at a time.
+        /// So many responses are in memory at a time.
         const BATCH: usize = 8;
         let mut best = None;
         for batch in trials.chunks(BATCH) {

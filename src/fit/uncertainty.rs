@@ -130,7 +130,7 @@ impl<'a> Fitter<'a> {
         if chosen.is_empty() {
             return Ok(0.0);
         }
-        let mut rest = self.less_held_sides(&posterior.fit.forward)?;
+        let mut rest = self.less_boundary_readings(&posterior.fit.forward)?;
         posterior
             .fit
             .members

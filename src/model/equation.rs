@@ -113,7 +113,12 @@ impl Checked<'_> {
             .map_err(|error| CoefficientError { side: Some(side), ..error })
     }
 
-    pub fn held_value(&self, side: Side, field: &Field, position: Point) -> Result<f64, CoefficientError> {
+    pub fn dirichlet_value(
+        &self,
+        side: Side,
+        field: &Field,
+        position: Point,
+    ) -> Result<f64, CoefficientError> {
         self.value("boundary", field, position, -LARGEST)
             .map_err(|error| CoefficientError { side: Some(side), ..error })
     }
@@ -142,7 +147,7 @@ impl Equation {
         self.velocity.iter().all(Field::is_zero)
     }
 
-    pub fn held_sides(&self) -> Vec<Side> {
+    pub fn dirichlet_sides(&self) -> Vec<Side> {
         self.dirichlet.iter().map(|(side, _)| *side).collect()
     }
 
@@ -182,7 +187,7 @@ impl Equation {
         }
         for (side, field) in self.dirichlet.iter().filter_map(|(side, field)| Some((*side, field.as_ref()?)))
         {
-            on(side).try_for_each(|position| checked.held_value(side, field, position).map(drop))?;
+            on(side).try_for_each(|position| checked.dirichlet_value(side, field, position).map(drop))?;
         }
         Ok(extremes)
     }

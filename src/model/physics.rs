@@ -69,15 +69,15 @@ impl Model {
             (!self.open_sides.is_empty(), "open sides"),
             (self.schedule.times[0] <= self.constants.timing.start, "frames before the heating"),
             (
-                self.has_held_values() && self.constants.timing.start != 0.0,
+                self.has_dirichlet_values() && self.constants.timing.start != 0.0,
                 "held values that begin at another time than the heating",
             ),
         ];
         features.into_iter().find(|(is_there, _)| *is_there).map(|(_, name)| name)
     }
 
-    /// Whether a side is held at another value than the ambient, so that the part warms without any source.
-    pub fn has_held_values(&self) -> bool {
+    /// Whether a Dirichlet side has another value than the ambient, so that the part warms without any source.
+    pub fn has_dirichlet_values(&self) -> bool {
         self.equation.dirichlet.iter().any(|(_, value)| value.is_some())
     }
 

@@ -46,7 +46,7 @@ impl Recording<'_> {
                 (count - 1 - MOST_STATUS_LINES..count).rev().collect(),
             ] {
                 let lines = edge[..MOST_STATUS_LINES].iter().copied().take_while(is_mostly_wild).count();
-                // A side that is held hot is far from the picture too, but falls off into it.
+                // A hot Dirichlet side is far from the picture too, but falls off into it.
                 let is_cut_off = lines > 0
                     && jump(edge[lines - 1], edge[lines])
                         > 3.0 * (high - low).min(10.0 * jump(edge[lines], edge[lines].abs_diff(1).max(1)));

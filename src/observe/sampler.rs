@@ -37,7 +37,7 @@ impl Sampler {
         }
     }
 
-    /// The value at each site of a field that need not vanish on the held sides; 0 off the part.
+    /// The value at each site of a field that need not vanish on the Dirichlet sides; 0 off the part.
     pub fn read_all(&self, space: &Space, coefficients: &[f64]) -> Vec<f64> {
         space.values(&self.places, coefficients)
     }

@@ -156,7 +156,7 @@ impl Rest {
         };
         let level = at(ambient)?;
         let mut slope = vec![1.0; level.len()];
-        if problem.model.ambient.is_none() && problem.model.has_held_values() {
+        if problem.model.ambient.is_none() && problem.model.has_dirichlet_values() {
             let step = vector::largest_magnitude(&level).max(1.0);
             slope = at(ambient + step)?;
             vector::update(&mut slope, &level, |above, level| (above - level) / step);

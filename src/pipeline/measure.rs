@@ -25,7 +25,8 @@ pub struct Measured {
 pub fn measure(spec: &[u8], with_plain_method: bool) -> Option<Measured> {
     let problem = prepare(&Inputs { spec: spec.into(), ..Inputs::default() }, &Limits::default()).ok()?;
     let (equation, step) = (&problem.model.equation, problem.model.schedule.scheme.step()?);
-    let space = Space::new(problem.geometry.clone(), problem.meshing.given.as_ref()?, &equation.held_sides());
+    let space =
+        Space::new(problem.geometry.clone(), problem.meshing.given.as_ref()?, &equation.dirichlet_sides());
     let (pencil, inner) =
         (Pencil::new(&space, equation, problem.meshing.tolerance).ok()?, &space.patches[0].inner);
     let mass = pencil.patches[0].mass.restricted(inner);

@@ -85,7 +85,7 @@ impl Extended {
         tolerance: f64,
     ) -> Result<Meshed, Failure> {
         let model = &problem.model;
-        let space = Space::new(self.geometry.clone(), &mesh, &model.equation.held_sides());
+        let space = Space::new(self.geometry.clone(), &mesh, &model.equation.dirichlet_sides());
         if space.free == 0 {
             let detail = "every coefficient lies on a Dirichlet side; use a finer mesh or a higher degree";
             return Err(Refusal::spec("/discretization", detail).into());

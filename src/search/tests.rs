@@ -45,7 +45,7 @@ fn case(seed: u64, spikes: &[(usize, f64)]) -> Case {
         &[samples::quarter_ring(5.0, 10.0)],
         2,
         &Resolution::Size(vec![13, 16]),
-        &equation.held_sides(),
+        &equation.dirichlet_sides(),
     );
     let evolution = evolution(space, &equation, Scheme::ImplicitEuler(0.02), &[1.0]);
     let free = evolution.space.free;

@@ -118,14 +118,14 @@ impl Forward<'_> {
         }
     }
 
-    /// The readings of all sources, and of the held sides at this ambient. There are `rows` of them.
+    /// The readings of all sources, and of the Dirichlet sides at this ambient. There are `rows` of them.
     pub fn prediction(
         &self,
         sources: &[Source],
         ambient: f64,
         rows: usize,
     ) -> Result<Vec<f64>, NumericalError> {
-        /// So many sources' readings are held at a time.
+        /// So many sources' readings are in memory at a time.
         const BATCH: usize = 16;
         let mut sum = self.boundary_readings(ambient)?.unwrap_or_else(|| vec![0.0; rows]);
         for batch in sources.chunks(BATCH) {
@@ -154,7 +154,7 @@ impl Forward<'_> {
         Ok(slope)
     }
 
-    /// What held sides add to the readings. They take their values at time 0.
+    /// What Dirichlet sides add to the readings. They take their values at time 0.
     pub fn boundary_readings(&self, ambient: f64) -> Result<Option<Vec<f64>>, NumericalError> {
         self.medium.boundary_readings(ambient, self.history(Timing::default()))
     }
@@ -166,7 +166,7 @@ impl Forward<'_> {
             Heating::Continuous => {
                 (self.model.frame_times()[self.model.frames - 1] - source.timing.start).max(0.0)
             }
-            Heating::Steady => self.medium.held_heat(&self.at_the_end(source))?,
+            Heating::Steady => self.medium.stored_heat(&self.at_the_end(source))?,
         })
     }
 

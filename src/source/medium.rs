@@ -36,12 +36,12 @@ pub trait Medium: Send + Sync {
     fn readings(&self, requests: &[Request]) -> Result<Vec<SparseVector>, NumericalError>;
 
     /// The heat that the part holds in the steady state of a source of unit power.
-    fn held_heat(&self, request: &Request) -> Result<f64, NumericalError>;
+    fn stored_heat(&self, request: &Request) -> Result<f64, NumericalError>;
 
     /// The coefficients in `space` of the sum of the requests' fields, each with its strength and one slice.
     fn field(&self, sources: &[(Request, f64)], space: &Space) -> Result<Vec<f64>, NumericalError>;
 
-    /// What held sides add to the readings, and to the last field in `space`. `None` if all are at the ambient.
+    /// What Dirichlet sides add to the readings, and to the last field in `space`. `None` if all are at the ambient.
     fn boundary_readings(
         &self,
         ambient: f64,

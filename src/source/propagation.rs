@@ -109,21 +109,21 @@ impl Propagation {
         mixing
     }
 
-    /// For each slice, all coefficients of what the held sides add to this ambient. `None` if they are at the ambient.
+    /// For each slice, all coefficients of what the Dirichlet sides add to this ambient. `None` if they are at the ambient.
     pub fn boundary_fields(
         &self,
         ambient: f64,
         times: &[f64],
         basis: &TimeBasis,
     ) -> Result<Option<Vec<Vec<f64>>>, NumericalError> {
-        /// Held values are often far above the noise, and are computed only once.
+        /// Dirichlet values are often far above the noise, and are computed only once.
         const TOLERANCE: f64 = 1e-7;
-        if !self.blueprint.model.has_held_values() {
+        if !self.blueprint.model.has_dirichlet_values() {
             return Ok(None);
         }
-        let held = boundary_values(&self.blueprint.space, &self.equation, ambient)
+        let values = boundary_values(&self.blueprint.space, &self.equation, ambient)
             .map_err(|_| NumericalError::NotFinite("a held value"))?;
-        let states = self.evolution.boundary_response(&held, self.blueprint.tolerance.min(TOLERANCE))?;
+        let states = self.evolution.boundary_response(&values, self.blueprint.tolerance.min(TOLERANCE))?;
         let mixing = match self.ages {
             Ages::Stationary(_) => Mat::from_fn(basis.slices(), 1, |slice, _| basis.constant()[slice]),
             _ => self.mixing(History { heating: &Heating::Instant, timing: Timing::default(), times, basis }),
@@ -133,11 +133,11 @@ impl Propagation {
 }
 
 fn weighs_decay(model: &Model, ages: &Ages) -> bool {
-    matches!(ages, Ages::Interpolated(_)) && !model.equation.decay.varies() && !model.has_held_values()
+    matches!(ages, Ages::Interpolated(_)) && !model.equation.decay.varies() && !model.has_dirichlet_values()
 }
 
 impl Blueprint {
-    /// The ages that any source, and any held side, can have in a frame.
+    /// The ages that any source, and any Dirichlet side, can have in a frame.
     fn span(&self, constants: &Constants) -> [f64; 2] {
         let model = &self.model;
         let last = model.schedule.last();
@@ -151,7 +151,7 @@ impl Blueprint {
         }
         if let Some([first, last]) = Heating::Instant
             .ages(Timing::default(), &model.schedule.times)
-            .filter(|_| model.has_held_values())
+            .filter(|_| model.has_dirichlet_values())
         {
             (youngest, oldest) = (youngest.min(first), oldest.max(last));
         }
@@ -182,7 +182,7 @@ impl Blueprint {
             && self.free.is_empty()
             && (model.frames <= FEW_FRAMES || scheme != Scheme::Exact)
         {
-            let starts = [Some(constants.timing.start), model.has_held_values().then_some(0.0)];
+            let starts = [Some(constants.timing.start), model.has_dirichlet_values().then_some(0.0)];
             let ages = starts
                 .into_iter()
                 .flatten()

@@ -132,7 +132,7 @@ impl Medium for Splines {
         })
     }
 
-    fn held_heat(&self, request: &Request) -> Result<f64, NumericalError> {
+    fn stored_heat(&self, request: &Request) -> Result<f64, NumericalError> {
         let heats = &self.propagation.evolution.heats;
         Ok(self.states(std::slice::from_ref(request), |_, slices| slices[0].dot_dense(heats))?[0])
     }
@@ -172,7 +172,7 @@ impl Medium for Splines {
 
 /// The load of several shapes, each with its strength.
 pub fn summed_load(sources: impl Iterator<Item = (Shape, f64)>, space: &Space) -> Vec<f64> {
-    /// So many loads are held at a time.
+    /// So many loads are in memory at a time.
     const BATCH: usize = 64;
     let mut sum = vec![0.0; space.free];
     for batch in sources.collect::<Vec<_>>().chunks(BATCH) {

@@ -141,7 +141,7 @@ impl Mesher<'_> {
         Cuboid::of(self.geometry).is_some() && equation.is_symmetric() && !fields.any(Field::varies)
     }
 
-    /// How many states and slices are held at a time.
+    /// How many states and slices are in memory at a time.
     fn times(&self) -> usize {
         let schedule = &self.problem.model.schedule;
         match (schedule.scheme.step(), self.problem.model.is_ideal()) {

@@ -49,7 +49,9 @@ pub fn coefficient_refusal(
 ) -> Refusal {
     let rule = rules.iter().find(|(side, _)| Some(*side) == error.side);
     let pointer = match rule {
-        Some((side, rule)) if equation.held_sides().contains(side) => format!("/model/boundary/{rule}/value"),
+        Some((side, rule)) if equation.dirichlet_sides().contains(side) => {
+            format!("/model/boundary/{rule}/value")
+        }
         Some((_, rule)) => format!("/model/boundary/{rule}/coefficient"),
         None => format!("/model/{}", error.field),
     };

@@ -50,7 +50,7 @@ impl Problem {
         let rank = (RANK_FOR_AN_E_FOLD * impulses * (1.0 + steps.ln()))
             .min(steps)
             .min(solver.max_rank.unwrap_or(1) as f64);
-        // The untruncated residual is held three times over, beside the Krylov basis and its image.
+        // The untruncated residual is stored three times over, beside the Krylov basis and its image.
         let vectors = rank * (8.0 + 3.0 * (coupled + 3.0));
         let stencil = (2.0 * mesh.degree() as f64 + 1.0).powi(self.geometry.dimension() as i32);
         let spatial = vectors + 2.0 * MOST_KRYLOV_STEPS as f64 + 4.0 * stencil;
@@ -96,7 +96,7 @@ impl Problem {
         /// Copies of the active core in a local solve, and dense matrices in the eigendecomposition of a direction.
         const CORES: f64 = 60.0;
         const MATRICES: f64 = 7.0;
-        /// The rank of the operator, whose interfaces are held for both components and both test trains.
+        /// The rank of the operator, whose interfaces are stored for both components and both test trains.
         const INTERFACES: f64 = 4.0 * 60.0;
         let count = mesh.coefficients();
         let of_sources = sources.map_or(f64::MAX, |count| RANK_OF_A_SOURCE * (count + 1) as f64);

@@ -41,7 +41,7 @@ impl Problem {
                 "a simulation by `amen` does not choose its mesh; give `size` or `element_size`",
             ));
         };
-        if self.model.has_held_values() {
+        if self.model.has_dirichlet_values() {
             let detail = "a simulation by `amen` holds sides at the ambient only; leave out their `value`, or leave out `solver`";
             return Err(Refusal::spec("/model/boundary", detail));
         }
@@ -76,7 +76,7 @@ impl Problem {
             && mesh.coefficients() <= self.limits.max_unknowns as f64;
         let is_possible = self.model.is_ideal()
             && search.prior.strategy != Strategy::LeastSquares
-            && !self.model.has_held_values()
+            && !self.model.has_dirichlet_values()
             && self.model.open_sides.is_empty()
             && solver.check_format(self).is_ok()
             && self.correction_bytes(&solver, mesh) <= self.limits.max_job_memory_bytes as f64;

@@ -4,7 +4,7 @@ use faer::Mat;
 
 use super::Space;
 use super::space::layer;
-use crate::discretize::immersed::held_load;
+use crate::discretize::immersed::dirichlet_load;
 use crate::domain::Basis;
 use crate::linalg::indices;
 use crate::model::{CoefficientError, Equation};
@@ -19,7 +19,7 @@ pub fn boundary_values(
     ambient: f64,
 ) -> Result<Vec<f64>, CoefficientError> {
     if let Some(immersed) = &space.immersed {
-        return held_load(immersed, equation, ambient);
+        return dirichlet_load(immersed, equation, ambient);
     }
     let mut coefficients = vec![0.0; space.count];
     let checked = equation.checked(space.dimension());
@@ -36,7 +36,7 @@ pub fn boundary_values(
         for index in indices(&layer(patch.shape, *side)) {
             let position =
                 space.geometry.patches()[side.patch].jet([0, 1, 2].map(|d| greville[d][index[d]])).position;
-            values[(index[a], index[b])] = checked.held_value(*side, field, position)? - ambient;
+            values[(index[a], index[b])] = checked.dirichlet_value(*side, field, position)? - ambient;
         }
         for d in [a, b] {
             values = patch.bases[d].interpolating(values.as_ref()).transpose().to_owned();

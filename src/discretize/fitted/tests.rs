@@ -19,10 +19,15 @@ pub fn elements(length: f64) -> Resolution {
     Resolution::Elements { length, angle: f64::INFINITY }
 }
 
-pub fn space_on(patches: &[PatchData], degree: usize, resolution: &Resolution, held: &[Side]) -> Space {
+pub fn space_on(
+    patches: &[PatchData],
+    degree: usize,
+    resolution: &Resolution,
+    dirichlet_sides: &[Side],
+) -> Space {
     let geometry = Arc::new(Geometry::new(patches, 1.0).unwrap());
     let mesh = Mesh::new(&geometry, degree, resolution).unwrap();
-    Space::new(geometry, &mesh, held)
+    Space::new(geometry, &mesh, dirichlet_sides)
 }
 
 /// M and K of the first patch by plain quadrature, point by point, in physical gradients.

@@ -20,7 +20,7 @@ use crate::model::{CoefficientError, Equation, Field};
 
 /// ε. It is far above rounding, and changes the conduction of a wall a thousandth of a cell thick by 0.01%.
 const STABILISATION: f64 = 1e-7;
-/// So many cells' matrices are held at a time.
+/// So many cells' matrices are in memory at a time.
 const BATCH: usize = 256;
 
 pub struct Matrices {

@@ -1,6 +1,6 @@
 //! The boundary rules on the pieces' exposed faces.
 //!
-//! A held value g is the Robin rule −κ ∂y/∂n = β (y − g) with a very large β (Babuška's penalty method). That is
+//! A Dirichlet value g is the Robin rule −κ ∂y/∂n = β (y − g) with a very large β (Babuška's penalty method). That is
 //! exact for a wall which lies κ/β further out.
 
 use super::space::Immersed;
@@ -103,21 +103,25 @@ fn by_zone(space: &Immersed, equation: &Equation, face: Polygon) -> Vec<(Side, P
     ruled
 }
 
-/// The load ∮ β (g − ambient) Bᵢ of the held values g.
-pub fn held_load(space: &Immersed, equation: &Equation, ambient: f64) -> Result<Vec<f64>, CoefficientError> {
+/// The load ∮ β (g − ambient) Bᵢ of the Dirichlet values g.
+pub fn dirichlet_load(
+    space: &Immersed,
+    equation: &Equation,
+    ambient: f64,
+) -> Result<Vec<f64>, CoefficientError> {
     let checked = equation.checked(space.solid.dimension);
     // On an oblique face, a function's degree is the sum of its degrees along the axes.
     let gauss = GaussRule::new((3 * space.local[0]).div_ceil(2) + 1);
     let mut load = vec![0.0; space.count()];
     for (number, cell) in space.grid.cells.iter().enumerate() {
         for Exchange { piece, corners, side, coefficient } in exchanges(space, equation, number)? {
-            let Some((_, Some(held))) = equation.dirichlet.iter().find(|(own, _)| *own == side) else {
+            let Some((_, Some(field))) = equation.dirichlet.iter().find(|(own, _)| *own == side) else {
                 continue;
             };
             for triangle in polygon::fan(&corners) {
                 let scale = coefficient * space.grid.rule.area(&triangle, cell.bounds);
                 for (node, share) in on_triangle(&gauss, triangle) {
-                    let rise = checked.held_value(side, held, on_the_part(space, node))? - ambient;
+                    let rise = checked.dirichlet_value(side, field, on_the_part(space, node))? - ambient;
                     space.for_each_function_of(piece, node, |number, value| {
                         load[number] += scale * share * rise * value
                     });

@@ -19,7 +19,7 @@ mod tests;
 mod tree;
 
 pub use assembly::Matrices;
-pub use boundary::held_load;
+pub use boundary::dirichlet_load;
 pub use space::Immersed;
 
 /// Above this degree, rounding spoils the moments.

@@ -10,7 +10,7 @@ use crate::linalg::point::{self, Point};
 /// With more fragments than this, halving them first keeps the tree shallow.
 const FEW_FRAGMENTS: usize = 12;
 /// A cut is balanced if neither side keeps more than this share of the fragments.
-const BALANCED: f64 = 0.75;
+const LARGEST_SHARE: f64 = 0.75;
 
 /// What is left of a facet within some region.
 #[derive(Clone)]
@@ -159,7 +159,7 @@ fn best_cut(mut fragments: Vec<Fragment>, tolerance: f64) -> Option<(Plane, [Vec
     if left > FEW_FRAGMENTS {
         let halving = median_plane(&fragments);
         let sides = divided(fragments.clone(), halving, tolerance);
-        if sides.iter().all(|side| !side.is_empty() && side.len() as f64 <= BALANCED * left as f64) {
+        if sides.iter().all(|side| !side.is_empty() && side.len() as f64 <= LARGEST_SHARE * left as f64) {
             return Some((halving, sides));
         }
     }

@@ -13,7 +13,7 @@ use crate::tt::amen::{Params, Report, Stop};
 const PARAMS: Params = Params { tolerance: 1e-9, most_sweeps: 20, most_rank: 100 };
 
 fn on(patches: &[PatchData], length: f64, equation: &Equation, scheme: Scheme, times: &[f64]) -> Evolution {
-    evolution(space_on(patches, 2, &elements(length), &equation.held_sides()), equation, scheme, times)
+    evolution(space_on(patches, 2, &elements(length), &equation.dirichlet_sides()), equation, scheme, times)
 }
 
 fn system_of(evolution: &Evolution) -> SpaceTime {
@@ -53,15 +53,15 @@ fn the_operator_takes_the_steps_of_either_scheme() {
 #[test]
 fn amen_matches_time_stepping_forwards_and_backwards() {
     let plain = Equation::diffusion(field("0.05"));
-    let held = Equation { dirichlet: vec![(side(0, true), None)], decay: field("-0.4"), ..plain.clone() };
-    let cooled = Equation { robin: vec![(side(1, false), field("0.3"))], ..held.clone() };
+    let fixed = Equation { dirichlet: vec![(side(0, true), None)], decay: field("-0.4"), ..plain.clone() };
+    let cooled = Equation { robin: vec![(side(1, false), field("0.3"))], ..fixed.clone() };
     let velocity = [field("0.4 * y"), field("-0.6"), field("0")];
     let drifting = Equation { velocity, decay: field("x"), ..cooled.clone() };
     let stiff = Equation { diffusivity: field("3"), ..drifting.clone() };
     let pair = vec![samples::block(&[0.0; 2], &[1.0; 2]), samples::block(&[1.0, 0.0], &[1.0; 2])];
     let ring = vec![samples::quarter_ring(1.0, 2.0)];
     let cases = [
-        (vec![samples::twisted_block()], 2.5, held),
+        (vec![samples::twisted_block()], 2.5, fixed),
         (vec![samples::disk()], 0.4, plain),
         (pair, 0.3, cooled),
         (ring.clone(), 0.25, drifting),

@@ -43,7 +43,7 @@ fn observed_order(
     exact: impl Fn(Point, f64) -> f64,
 ) -> f64 {
     let [coarse, fine] = [6.0, 12.0].map(|count| {
-        let space = space_on(patches, degree, &elements(1.0 / count), &equation.held_sides());
+        let space = space_on(patches, degree, &elements(1.0 / count), &equation.dirichlet_sides());
         let evolution = evolution(space, equation, Scheme::Exact, &[1.0]);
         let space = &evolution.space;
         let mut load = vec![0.0; evolution.space.count];
@@ -72,7 +72,7 @@ fn observed_order(
 #[test]
 fn manufactured_solutions_converge_at_the_order_of_the_splines() {
     let plain = Equation::diffusion(field("0.1"));
-    let held = |value: Option<&str>| -> Vec<_> {
+    let fixed = |value: Option<&str>| -> Vec<_> {
         [0, 1].iter().flat_map(|&d| [false, true].map(|upper| (side(d, upper), value.map(field)))).collect()
     };
     let wave = |x: Point, t: f64| (PI * x[0]).sin() * (2.0 * PI * x[1]).sin() * (-0.5 * PI * PI * t).exp();
@@ -81,12 +81,12 @@ fn manufactured_solutions_converge_at_the_order_of_the_splines() {
     let drifting = Equation {
         velocity: [field("0.4"), field("0"), field("0")],
         decay: field("-0.7"),
-        dirichlet: held(None),
+        dirichlet: fixed(None),
         ..plain.clone()
     };
     // (1 + x)^(−½) sin(μ ln(1 + x)) is a mode of κ = (1 + x)², and sin(πx)·exp(x²) one of the decay below.
     let mu = PI / 2.0_f64.ln();
-    let ends = held(None)[..2].to_vec();
+    let ends = fixed(None)[..2].to_vec();
     let graded = Equation { dirichlet: ends.clone(), ..Equation::diffusion(field("0.05 * (1 + x)^2")) };
     let absorbing = Equation {
         decay: field("-0.4 * x^2"),
@@ -99,10 +99,10 @@ fn manufactured_solutions_converge_at_the_order_of_the_splines() {
         ("insulated", plain.clone(), &|x, t| {
             (PI * x[0]).cos() * (PI * x[1]).cos() * (-0.2 * PI * PI * t).exp()
         }),
-        ("held", Equation { dirichlet: held(None), ..plain.clone() }, &wave),
+        ("fixed", Equation { dirichlet: fixed(None), ..plain.clone() }, &wave),
         (
-            "held at values",
-            Equation { dirichlet: held(Some("exp(x) * sin(y)")), ..plain.clone() },
+            "fixed at values",
+            Equation { dirichlet: fixed(Some("exp(x) * sin(y)")), ..plain.clone() },
             &|x, t| x[0].exp() * x[1].sin() + wave(x, t),
         ),
         ("cooled", cooled, &|x, t| x[0].cos() * (PI * x[1]).cos() * (-0.1 * (1.0 + PI * PI) * t).exp()),

@@ -61,8 +61,8 @@ fn by_dense_stepping(evolution: &Evolution, initial: &[f64], time: f64) -> Vec<f
 /// Parts and equations that between them reach every way of applying the map.
 fn varied_cases() -> Vec<(Vec<PatchData>, f64, Equation)> {
     let plain = Equation::diffusion(field("0.05"));
-    let held = Equation { dirichlet: vec![(side(0, true), None)], decay: field("-0.4"), ..plain.clone() };
-    let cooled = Equation { robin: vec![(side(1, false), field("0.3"))], ..held.clone() };
+    let fixed = Equation { dirichlet: vec![(side(0, true), None)], decay: field("-0.4"), ..plain.clone() };
+    let cooled = Equation { robin: vec![(side(1, false), field("0.3"))], ..fixed.clone() };
     let drifting = Equation {
         velocity: [field("0.4 * y"), field("-0.3"), field("0")],
         decay: field("x"),
@@ -71,9 +71,9 @@ fn varied_cases() -> Vec<(Vec<PatchData>, f64, Equation)> {
     let pair = vec![samples::block(&[0.0; 3], &[1.0; 3]), samples::block(&[0.0, 0.0, 1.0], &[1.0; 3])];
     vec![
         (vec![samples::block(&[0.0; 3], &[1.0, 0.7, 0.1])], 0.2, cooled.clone()),
-        (vec![samples::twisted_block()], 2.5, held.clone()),
+        (vec![samples::twisted_block()], 2.5, fixed.clone()),
         (vec![samples::disk()], 0.4, plain),
-        (vec![samples::ring(0.0, 1.0)], 0.4, held),
+        (vec![samples::ring(0.0, 1.0)], 0.4, fixed),
         (vec![samples::quarter_ring(1.0, 2.0)], 0.25, drifting.clone()),
         (pair.clone(), 0.5, cooled),
         (pair, 0.5, drifting),
@@ -93,7 +93,7 @@ fn states_match_dense_time_stepping_and_the_transpose_is_exact() {
     for (case, (patches, length, equation)) in varied_cases().into_iter().enumerate() {
         for scheme in schemes {
             let evolution = evolution(
-                space_on(&patches, 2, &elements(length), &equation.held_sides()),
+                space_on(&patches, 2, &elements(length), &equation.dirichlet_sides()),
                 &equation,
                 scheme,
                 &times,
@@ -122,7 +122,7 @@ fn states_match_dense_time_stepping_and_the_transpose_is_exact() {
 fn the_sensor_keeps_sums_of_squares_and_has_its_transpose() {
     let equation = Equation { dirichlet: vec![(side(0, false), None)], ..Equation::diffusion(field("0.02")) };
     let evolution = evolution(
-        space_on(&[samples::quarter_ring(1.0, 2.0)], 2, &elements(0.5), &equation.held_sides()),
+        space_on(&[samples::quarter_ring(1.0, 2.0)], 2, &elements(0.5), &equation.dirichlet_sides()),
         &equation,
         Scheme::Exact,
         &[0.5, 1.0],

@@ -87,8 +87,8 @@ impl<'a> Observed<'a> {
             && offsets == Offsets::Kept
             && job.points.on_part().count() >= FEWEST_SITES_FOR_A_BACKGROUND;
         let is_raised = screened.quantile(0.02) > reference + FAR_ABOVE * noise.used.smooth * stated;
-        let fits_ambient =
-            model.ambient.is_none() || (is_raised && !model.has_held_values() && offsets == Offsets::Kept);
+        let fits_ambient = model.ambient.is_none()
+            || (is_raised && !model.has_dirichlet_values() && offsets == Offsets::Kept);
         let outliers = Vec::new();
         let mut observed = Self {
             screened,
@@ -184,7 +184,7 @@ impl<'a> Observed<'a> {
         self.slices.usual_noise() * self.noise.used.smooth
     }
 
-    /// `per_ambient` is how the slices change with the ambient, where held sides make that uneven.
+    /// `per_ambient` is how the slices change with the ambient, where Dirichlet sides make that uneven.
     pub fn data<'b>(&self, job: Job<'_>, blur: Option<&'b Blur>, per_ambient: Option<Vec<f64>>) -> Data<'b> {
         let kept = self.kept();
         let whitening = Whitening::new(&kept, &self.noise.used, job.points.grid);
@@ -322,7 +322,7 @@ fn frames_before(job: Job<'_>, timing: Timing) -> usize {
     let model = &job.problem.model;
     let before = model.frame_times().partition_point(|&time| time <= timing.start);
     match () {
-        _ if model.heating == Heating::Steady || model.has_held_values() => 0,
+        _ if model.heating == Heating::Steady || model.has_dirichlet_values() => 0,
         // The guess is that of the hottest source, and others may have begun earlier.
         _ if model.own_timing.contains(&Constant::Start) => before.min(1),
         _ if model.is_unknown(Constant::Start) => before - before / 3,

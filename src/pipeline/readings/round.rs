@@ -170,7 +170,7 @@ fn with_background(data: &Data<'_>, rise: &[f64]) -> (Vec<f64>, f64, f64) {
     (predicted, ambient, high - low)
 }
 
-/// How the readings that held sides cause change with the ambient.
+/// How the readings that Dirichlet sides cause change with the ambient.
 pub fn boundary_slope(
     medium: &dyn Medium,
     ambient: f64,

@@ -60,7 +60,7 @@ impl Screened<'_> {
                 && self.is_first_frame_warm(job, low, middle)
         };
         self.sample.len() >= FEWEST_READINGS
-            && !job.problem.model.has_held_values()
+            && !job.problem.model.has_dirichlet_values()
             && job.problem.model.equation.dirichlet.is_empty()
             && middle - low > DOMINANCE * (high - middle)
             && middle - low > DOMINANCE * self.recording.rounding().unwrap_or(0.0)

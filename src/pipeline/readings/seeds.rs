@@ -167,7 +167,7 @@ pub fn frames(
         move |(slice, _)| constant[slice]
     });
     if let Some(boundary) = stage.medium.boundary_readings(reference, history)? {
-        values.iter_mut().zip(&boundary).for_each(|(value, held)| *value -= held);
+        values.iter_mut().zip(&boundary).for_each(|(value, of_sides)| *value -= of_sides);
         let slope = super::round::boundary_slope(&*stage.medium, reference, history, &boundary)?;
         per_ambient.iter_mut().zip(slope).for_each(|(sum, slope)| *sum += slope);
     }

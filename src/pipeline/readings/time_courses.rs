@@ -89,7 +89,7 @@ impl Courses<'_> {
             return Ok(TimeBasis::Frames(frames));
         }
         let mut courses = self.with_slopes();
-        if self.model.has_held_values() {
+        if self.model.has_dirichlet_values() {
             let of_sides = |rate| {
                 self.model
                     .frame_times()

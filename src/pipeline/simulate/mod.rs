@@ -122,7 +122,7 @@ impl Simulation<'_> {
             .map(of_source)
             .reduce(f64::min)
             .unwrap_or_else(|| spread(self.constants.timing));
-        // Held sides make layers that are as thin as the diffusion length, however wide the sources.
+        // Dirichlet sides make layers that are as thin as the diffusion length, however wide the sources.
         if let Some([youngest, _]) = Heating::Instant
             .ages(Timing::default(), &model.schedule.times)
             .filter(|_| !model.equation.dirichlet.is_empty() && model.heating != Heating::Steady)

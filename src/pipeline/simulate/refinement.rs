@@ -56,7 +56,7 @@ impl Simulation<'_> {
     /// The largest difference of two solutions at some times, beside that time's peak. It is taken where they are
     /// read, or else between the coarse one's knots.
     fn difference(&self, coarse: &Solution, fine: &Solution) -> Result<f64, Failure> {
-        /// Where held values jump, no mesh is accurate right beside the jump, so the whole field gets this slack.
+        /// Where Dirichlet values jump, no mesh is accurate right beside the jump, so the whole field gets this slack.
         const AWAY_FROM_READINGS: f64 = 0.1;
         let everywhere: Vec<_> = coarse.meshed.space().greville_places().map(Some).collect();
         let read = if let Sites::Points(points) = &self.problem.measurement.sites {

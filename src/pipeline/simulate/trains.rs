@@ -45,10 +45,10 @@ impl Simulation<'_> {
     ) -> Result<(Space, Pencil, Evolved), Failure> {
         let problem = self.problem;
         let model = &problem.model;
-        let held = model.equation.held_sides();
+        let dirichlet_sides = model.equation.dirichlet_sides();
         let space = match self.has_coefficient_files() {
-            true => Space::new(problem.geometry.clone(), mesh, &held),
-            false => unnumbered_space(problem.geometry.clone(), mesh, &held),
+            true => Space::new(problem.geometry.clone(), mesh, &dirichlet_sides),
+            false => unnumbered_space(problem.geometry.clone(), mesh, &dirichlet_sides),
         };
         let pencil =
             Pencil::new(&space, &model.equation, problem.meshing.tolerance).map_err(|error| match error {

@@ -163,7 +163,7 @@ fn a_source_in_a_flow_leaves_the_plume_of_a_sum_of_instants() {
 }
 
 #[test]
-fn a_steady_bar_between_a_held_and_a_cooled_side_loses_all_its_power() {
+fn a_steady_bar_between_a_dirichlet_and_a_cooled_side_loses_all_its_power() {
     let boundary = json!([{"type": "dirichlet", "sides": ["u0"], "value": 1}, {"type": "robin", "sides": ["u1"], "coefficient": 0.5}]);
     let solved = solve(&json!({
         "kind": "simulate", "geometry": {"box": [10, 1]}, "observation": {"points": [[1, 0.5], [9, 0.5]]},

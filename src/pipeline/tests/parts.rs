@@ -106,7 +106,7 @@ fn a_coarse_mesh_under_a_fast_flow_is_named() {
 }
 
 #[test]
-fn held_values_leave_the_sources_and_the_ambient_to_be_found() {
+fn dirichlet_values_leave_the_sources_and_the_ambient_to_be_found() {
     let truth = [Source::new(&[30.0, 20.0], 400.0, 0.7)];
     let common = json!({
         "geometry": {"box": PLATE},

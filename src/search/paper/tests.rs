@@ -43,7 +43,7 @@ struct Step {
 impl Step {
     /// Reads all coefficients at one time, or points at several with an unknown ambient.
     fn new(patch: PatchData, length: f64, equation: &Equation, scheme: Scheme, times: &[f64]) -> Self {
-        let space = space_on(&[patch], 2, &elements(length), &equation.held_sides());
+        let space = space_on(&[patch], 2, &elements(length), &equation.dirichlet_sides());
         let (evolution, mut random) = (evolution(space, equation, scheme, times), Random::new(1));
         let (size, sites) = (evolution.space.free, if times.len() == 1 { evolution.space.free } else { 40 });
         let frame = Frame { weights: vec![10.0; sites], values: vec![0.0; sites], ambient: vec![1.0; sites] };
@@ -142,7 +142,7 @@ fn rank(report: &InnerReport) -> usize {
     report.trains.as_ref().unwrap().max_rank
 }
 
-fn held() -> Equation {
+fn fixed() -> Equation {
     Equation { dirichlet: vec![(side(0, true), None)], ..Equation::diffusion(field("0.02")) }
 }
 
@@ -151,13 +151,13 @@ fn the_three_solvers_match_dense_least_squares_on_one_step() {
     let drifting = Equation {
         velocity: [field("0.1"), field("-0.2 * x"), field("0")],
         decay: field("0.2 * y"),
-        ..held()
+        ..fixed()
     };
     let steps = [
-        Step::on_the_ring(&held(), Scheme::ImplicitEuler(0.02), &[1.0]),
-        Step::on_the_ring(&held(), Scheme::ImplicitEuler(1.0), &[1.0]),
+        Step::on_the_ring(&fixed(), Scheme::ImplicitEuler(0.02), &[1.0]),
+        Step::on_the_ring(&fixed(), Scheme::ImplicitEuler(1.0), &[1.0]),
         Step::on_the_ring(&drifting, Scheme::CrankNicolson(0.02), &[0.4, 1.0]),
-        Step::new(samples::twisted_block(), 2.5, &held(), Scheme::CrankNicolson(0.5), &[10.0]),
+        Step::new(samples::twisted_block(), 2.5, &fixed(), Scheme::CrankNicolson(0.5), &[10.0]),
     ];
     for (case, step) in steps.iter().enumerate() {
         let matrix = Explicit::new(&step.operator(), step.data.len(), 1e-10).unwrap();
@@ -181,7 +181,7 @@ fn the_three_solvers_match_dense_least_squares_on_one_step() {
 #[test]
 fn the_work_hardly_grows_with_the_time_steps() {
     let work = [50.0, 100.0, 400.0].map(|steps| {
-        let step = Step::on_the_ring(&held(), Scheme::ImplicitEuler(1.0 / steps), &[1.0]);
+        let step = Step::on_the_ring(&fixed(), Scheme::ImplicitEuler(1.0 / steps), &[1.0]);
         let [(_, cgls), (_, amen)] = step.by_two_cores(PARAMS, Params { tolerance: 1e-7, ..PARAMS });
         assert!(cgls.iterations <= 30, "{cgls:?}");
         (rank(&cgls), amen.iterations, rank(&amen))
@@ -191,7 +191,7 @@ fn the_work_hardly_grows_with_the_time_steps() {
 
 #[test]
 fn block_amen_finds_the_ranks_from_a_poor_time_core() {
-    let step = Step::on_the_ring(&held(), Scheme::ImplicitEuler(0.02), &[1.0]);
+    let step = Step::on_the_ring(&fixed(), Scheme::ImplicitEuler(0.02), &[1.0]);
     let [_, (error, report)] = step.by_two_cores(Params { tolerance: 1.0, ..PARAMS }, PARAMS);
     assert!(error < 1e-6 && report.shortfall.is_none(), "{error:e}, {report:?}");
     assert_eq!((report.iterations, rank(&report)), (3, 31));
@@ -199,7 +199,7 @@ fn block_amen_finds_the_ranks_from_a_poor_time_core() {
 
 #[test]
 fn a_cap_is_reported_with_the_setting_to_raise() {
-    let step = Step::on_the_ring(&held(), Scheme::ImplicitEuler(0.02), &[1.0]);
+    let step = Step::on_the_ring(&fixed(), Scheme::ImplicitEuler(0.02), &[1.0]);
     let narrow = Params { most_rank: 5, ..PARAMS };
     for (error, report) in step.by_two_cores(narrow, narrow).into_iter().chain(step.by_all_cores(narrow)) {
         assert!(rank(&report) == 5 && error > 1e-7 && error < 1.0, "{error:e}, {report:?}");
@@ -235,7 +235,7 @@ impl LinearMap for Inexact<'_> {
 
 #[test]
 fn a_stall_of_cgls_is_reported_unless_the_maps_tolerance_explains_it() {
-    let step = Step::on_the_ring(&held(), Scheme::ImplicitEuler(0.02), &[1.0]);
+    let step = Step::on_the_ring(&fixed(), Scheme::ImplicitEuler(0.02), &[1.0]);
     let matrix = Explicit::new(&step.operator(), step.data.len(), 1e-10).unwrap();
     let inexact = Inexact(&matrix, 0.1);
     for nonnegative in [false, true] {

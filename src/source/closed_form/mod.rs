@@ -261,7 +261,7 @@ impl Medium for ClosedForm {
         Ok(requests.par_iter().with_max_len(1).map(|request| self.read(request)).collect())
     }
 
-    fn held_heat(&self, _: &Request) -> Result<f64, NumericalError> {
+    fn stored_heat(&self, _: &Request) -> Result<f64, NumericalError> {
         Ok(1.0 / self.constants.decay)
     }
 

@@ -123,13 +123,14 @@ pub(super) fn check_size(problem: &Problem) -> Result<(), Refusal> {
             ));
         }
     }
-    let held = problem.model.equation.held_sides();
-    let is_all_held = |(patch, sizes): (usize, Vec<f64>)| {
+    let dirichlet_sides = problem.model.equation.dirichlet_sides();
+    let is_all_dirichlet = |(patch, sizes): (usize, Vec<f64>)| {
         sizes.iter().enumerate().any(|(d, &size)| {
-            held.iter().filter(|side| (side.patch, side.direction) == (patch, d)).count() as f64 >= size
+            dirichlet_sides.iter().filter(|side| (side.patch, side.direction) == (patch, d)).count() as f64
+                >= size
         })
     };
-    if problem.meshing.given.is_some() && mesh.sizes().enumerate().all(is_all_held) {
+    if problem.meshing.given.is_some() && mesh.sizes().enumerate().all(is_all_dirichlet) {
         return Err(Refusal::spec(pointer, "every coefficient lies on a Dirichlet side; use a finer mesh"));
     }
     Ok(())

@@ -35,7 +35,7 @@ fn on_the_boundary(spec: &RegionSpec, geometry: &Geometry, model: &Model) -> Res
     if geometry.solid().is_some() {
         return Ok(Region::boundary(sides));
     }
-    sides.retain(|side| !model.equation.held_sides().contains(side) && !model.open_sides.contains(side));
+    sides.retain(|side| !model.equation.dirichlet_sides().contains(side) && !model.open_sides.contains(side));
     if sides.is_empty() {
         let field = if spec.sides.is_some() { "sides" } else { "surface" };
         let detail =

@@ -57,7 +57,7 @@ pub(super) fn solve_shifted(hessenberg: MatRef<'_, f64>, shifts: &[f64], rows: &
     }
 }
 
-/// Column operations from the last column on make the matrix triangular. Only one column is held at a time.
+/// Column operations from the last column on make the matrix triangular. Only one column is in memory at a time.
 #[inline(always)]
 fn eliminate(hessenberg: MatRef<'_, f64>, shifts: [f64; LANES], x: &mut [[f64; LANES]]) {
     let last = x.len() - 1;

@@ -22,7 +22,7 @@ pub(super) const MASS: usize = 0;
 pub(super) const STIFFNESS: usize = 1;
 
 pub struct Directions {
-    /// Of the spatial modes: the functions that vanish on the held sides.
+    /// Of the spatial modes: the functions that vanish on the Dirichlet sides.
     pub sizes: Vec<usize>,
     pub steps: Steps,
     /// The weight of the first row. It keeps the symmetric part of 𝐊 definite under Crank–Nicolson, without
@@ -44,11 +44,12 @@ pub struct Interface {
 
 /// The space of a single patch without the table that numbers its functions, which would be a full array.
 /// It serves the assembly, and nothing that takes a vector of coefficients.
-pub fn unnumbered_space(geometry: Arc<Geometry>, mesh: &Mesh, held: &[Side]) -> Space {
+pub fn unnumbered_space(geometry: Arc<Geometry>, mesh: &Mesh, dirichlet_sides: &[Side]) -> Space {
     let bases = mesh.bases(0);
     let shape = bases.each_ref().map(Basis::size);
-    let layers =
-        |direction: usize, upper: bool| usize::from(held.contains(&Side { patch: 0, direction, upper }));
+    let layers = |direction: usize, upper: bool| {
+        usize::from(dirichlet_sides.contains(&Side { patch: 0, direction, upper }))
+    };
     let inner = [0, 1, 2].map(|d| layers(d, false)..shape[d] - layers(d, true));
     let free = inner.iter().map(|range| range.len()).product();
     let patch = PatchSpace { bases, shape, inner, numbers: Vec::new() };

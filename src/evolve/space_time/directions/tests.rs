@@ -40,16 +40,21 @@ fn shifted_hessenberg_systems_match_dense_solves() {
 #[test]
 fn amen_matches_time_stepping_forwards_and_backwards() {
     let plain = Equation::diffusion(field("0.05"));
-    let held = Equation { dirichlet: vec![(side(0, true), None)], decay: field("-0.4"), ..plain.clone() };
+    let fixed = Equation { dirichlet: vec![(side(0, true), None)], decay: field("-0.4"), ..plain.clone() };
     let velocity = [field("0.4 * y"), field("-0.6"), field("0")];
-    let drifting =
-        Equation { velocity, decay: field("x"), robin: vec![(side(1, false), field("0.3"))], ..held.clone() };
+    let drifting = Equation {
+        velocity,
+        decay: field("x"),
+        robin: vec![(side(1, false), field("0.3"))],
+        ..fixed.clone()
+    };
     let stiff = Equation { diffusivity: field("3"), ..plain };
     let ring = samples::quarter_ring(1.0, 2.0);
-    let cases = [(samples::twisted_block(), 2.5, held), (ring.clone(), 0.25, drifting), (ring, 0.25, stiff)];
+    let cases = [(samples::twisted_block(), 2.5, fixed), (ring.clone(), 0.25, drifting), (ring, 0.25, stiff)];
     for (case, (patch, length, equation)) in cases.into_iter().enumerate() {
         for scheme in [Scheme::ImplicitEuler(0.05), Scheme::CrankNicolson(0.05), Scheme::ImplicitEuler(0.5)] {
-            let space = space_on(std::slice::from_ref(&patch), 2, &elements(length), &equation.held_sides());
+            let space =
+                space_on(std::slice::from_ref(&patch), 2, &elements(length), &equation.dirichlet_sides());
             let evolution = evolution(space, &equation, scheme, &[0.5, 2.0]);
             let system = Directions::new(&evolution.space, &evolution.pencil, &evolution.schedule).unwrap();
             let solved = |transpose: Transpose, loads: Vec<Load>| {
@@ -89,7 +94,7 @@ fn a_load_as_a_train_matches_quadrature_in_space() {
     let parts = [(samples::twisted_block(), 0.8, 0.6), (samples::quarter_ring(1.0, 2.0), 0.05, 0.1)];
     for (patch, length, width) in parts {
         let space = space_on(&[patch], 2, &elements(length), &[side(0, false)]);
-        // In the open, cut off by a held side, and far narrower than an element.
+        // In the open, cut off by a Dirichlet side, and far narrower than an element.
         for (parameter, width) in
             [([0.4, 0.55, 0.5], width), ([0.05, 0.9, 0.5], width), ([0.3, 0.6, 0.5], width / 200.0)]
         {
