@@ -20,6 +20,12 @@ const RIM: f64 = 2.6;
 /// Where each source has its own timing, so many starts and durations are tried for a peak.
 const STARTS: usize = 10;
 const DURATIONS: usize = 3;
+/// A new source starts no narrower than this share of the finest detail, clear of its bound.
+const NARROWEST_START: f64 = 0.3;
+/// In a solid, a new source starts so many of its widths below the face.
+const STARTING_DEPTH: f64 = 0.7;
+/// In widths of the finest detail. Smaller cells match the image of no source.
+const FINEST_CELL: f64 = 2.0;
 
 struct Peak {
     gain: f64,
@@ -33,7 +39,7 @@ impl Fitter<'_> {
         let bar = self.threshold() + SHARE_OF_MISFIT * self.misfit(fit).total;
         let timings = fit.forward.model.timings(fit.forward.constants.timing, STARTS, DURATIONS);
         let mut peaks = Vec::new();
-        for level in self.ladder.level_for(2.0 * self.settings.length)..self.ladder.levels() {
+        for level in self.ladder.level_for(FINEST_CELL * self.settings.length)..self.ladder.levels() {
             for cells in self.ladder.both_sets(level) {
                 peaks.extend(
                     self.peaks(fit, cells, &timings).into_iter().filter(|peak| peak.gain > CAUGHT * bar),
@@ -103,13 +109,15 @@ impl Fitter<'_> {
     fn source_at(&self, peak: &Peak) -> Source {
         let length = self.settings.length;
         let width = peak.size / WIDTHS_IN_A_CELL;
-        let mut shape =
-            Shape::round(peak.centre, (width * width - length * length).max((0.3 * length).powi(2)));
+        let mut shape = Shape::round(
+            peak.centre,
+            (width * width - length * length).max((NARROWEST_START * length).powi(2)),
+        );
         // On a solid's insulated face the readings do not change with the depth at first order, so start below it.
         if !self.region.is_on_the_boundary && self.dimension() == 3 {
             let (place, _) = self.geometry.nearest(peak.centre, &[]);
             for normal in self.geometry.normals(place, self.geometry.outer_sides()) {
-                shape.centre = point::moved(shape.centre, -0.7 * width.max(length), normal);
+                shape.centre = point::moved(shape.centre, -STARTING_DEPTH * width.max(length), normal);
             }
         }
         Source { shape, timing: peak.timing, strength: 0.0 }

@@ -14,6 +14,8 @@ const STALE: f64 = 0.02;
 pub(super) const STIFFNESS: f64 = 1e8;
 /// A mesh solves for so many sources at the cost of one, and more of their derivatives would only fill the memory.
 const SOURCES_AT_ONCE: usize = 8;
+/// This share is added to the diagonal, so that rounding leaves the matrix positive definite.
+const RIDGE: f64 = 1e-10;
 
 pub(super) struct Equations {
     pub layout: Layout,
@@ -36,7 +38,7 @@ impl Equations {
         let mut right: Vec<f64> = (0..count).map(|i| shares[i].powi(2) * self.gradient[i]).collect();
         for (i, range) in self.ranges.iter().enumerate() {
             // The projection may have cancelled all but the last digits of the diagonal.
-            matrix[(i, i)] = matrix[(i, i)].abs() * (1.0 + 1e-10) + range.vague.powi(-2);
+            matrix[(i, i)] = matrix[(i, i)].abs() * (1.0 + RIDGE) + range.vague.powi(-2);
             if let Some(belief) = range.belief {
                 matrix[(i, i)] += belief.deviation.powi(-2);
                 right[i] += (belief.value - range.value) / belief.deviation.powi(2);

@@ -21,6 +21,10 @@ const EVIDENT_LOCALLY: f64 = 4.0;
 const TEXTURE: usize = 12;
 /// A source's footprint is measured with cells of which it covers about this many.
 const CELLS_IN_A_FOOTPRINT: f64 = 10.0;
+/// What a square must exceed the usual largest one of noise by, to count as far out.
+const FAR_OUT_MARGIN: f64 = 20.0;
+/// The size of the finest cells, in widths of the finest detail.
+const FINEST_CELL: f64 = 1.4;
 
 /// For each cell, summed over the slices: the squared scores, and how many there are.
 struct Tally {
@@ -31,7 +35,7 @@ struct Tally {
 
 /// A square that none of so many standard normal numbers reaches, but once in 50,000 tries.
 fn far_out(count: f64) -> f64 {
-    2.0 * count.max(1.0).ln() + 20.0
+    2.0 * count.max(1.0).ln() + FAR_OUT_MARGIN
 }
 
 impl Tally {
@@ -121,7 +125,7 @@ impl Fitter<'_> {
 
     /// The cells are a little wider than the finest detail, as its image is.
     fn finest_level(&self) -> usize {
-        self.ladder.level_for(1.4 * self.settings.length)
+        self.ladder.level_for(FINEST_CELL * self.settings.length)
     }
 
     /// All of χ² that noise cannot account for, smooth or not.

@@ -13,6 +13,24 @@ const TRUSTED_FACTOR: f64 = 2.5;
 const FLATNESS: [f64; 2] = [-0.5, 1.1];
 /// An instant stays this share of the interval away from the frames on either side of it.
 const CLEARANCE: f64 = 0.02;
+/// Keeps the prior finite for a source that no reading sees.
+const LEAST_RESPONSE: f64 = 1e-100;
+/// A strength's vague prior is so many times the strength, or the least that could be detected.
+const VAGUE_STRENGTH: f64 = 10.0;
+/// A constant's vague prior is so many times its size.
+const VAGUE_CONSTANT: f64 = 3.0;
+/// The vague prior of a position or a stretch, in widths of the image. That of a variance is its square.
+const VAGUE_LENGTH: f64 = 2.0;
+/// One step takes at most this share off the variance of a source's image.
+const TRUSTED_NARROWING: f64 = 0.6;
+/// One step changes the flatness by at most the first. Its vague prior is the second, which is more than its whole
+/// range.
+const TRUSTED_FLATTENING: f64 = 0.6;
+const VAGUE_FLATNESS: f64 = 2.0;
+/// This share of its natural size lets a constant grow from zero, which no factor could.
+const LEAST_GROWTH: f64 = 0.1;
+/// One step moves the start of a lasting heating by a frame, or by this share of the time watched.
+const TRUSTED_DELAY: f64 = 0.1;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Parameter {
@@ -107,11 +125,11 @@ impl Fitter<'_> {
             }
             Parameter::Strength(k) => {
                 let Member { source, response, .. } = &fit.members[k];
-                let detectable = 1.0 / crate::linalg::vector::norm(response.values()).max(1e-100);
+                let detectable = 1.0 / crate::linalg::vector::norm(response.values()).max(LEAST_RESPONSE);
                 Range {
                     value: source.strength,
                     reach: [f64::INFINITY; 2],
-                    vague: 10.0 * source.strength.abs().max(detectable),
+                    vague: VAGUE_STRENGTH * source.strength.abs().max(detectable),
                     belief: None,
                 }
             }
@@ -125,18 +143,19 @@ impl Fitter<'_> {
         let within =
             |[low, high]: [f64; 2], most: f64| [value - low, high - value].map(|room| room.clamp(0.0, most));
         let (reach, vague) = match parameter {
-            ShapeParameter::Position(_) => ([TRUSTED_MOVE * width; 2], 2.0 * width),
+            ShapeParameter::Position(_) => ([TRUSTED_MOVE * width; 2], VAGUE_LENGTH * width),
             ShapeParameter::Variance => {
                 let [narrowest, widest] = self.settings.widths;
                 // The image's variance must stay well above zero.
-                let least = (narrowest * narrowest).max(value - 0.6 * (value + self.settings.length.powi(2)));
-                (within([least, widest * widest], width * width), 4.0 * width * width)
+                let least = (narrowest * narrowest)
+                    .max(value - TRUSTED_NARROWING * (value + self.settings.length.powi(2)));
+                (within([least, widest * widest], width * width), VAGUE_LENGTH * VAGUE_LENGTH * width * width)
             }
             ShapeParameter::Stretch(_) => {
                 let longest = self.settings.widths[1].max(point::length(shape.long_axis()));
-                (within([-longest, longest], TRUSTED_MOVE * width / 2.0), 2.0 * width)
+                (within([-longest, longest], TRUSTED_MOVE * width / 2.0), VAGUE_LENGTH * width)
             }
-            ShapeParameter::Flatness => (within(FLATNESS, 0.6), 2.0),
+            ShapeParameter::Flatness => (within(FLATNESS, TRUSTED_FLATTENING), VAGUE_FLATNESS),
         };
         Range { value, reach, vague, belief: None }
     }
@@ -163,7 +182,7 @@ impl Fitter<'_> {
         const SIZES: [f64; 2] = [1e-30, 1e30];
         let value = constants.get(constant);
         let natural = self.natural_size(forward, constant);
-        let vague = 3.0 * (value.abs() + natural);
+        let vague = VAGUE_CONSTANT * (value.abs() + natural);
         match constant {
             Constant::Start => start_range(forward, constants, natural),
             Constant::Decay if natural > 0.0 => {
@@ -176,7 +195,7 @@ impl Fitter<'_> {
                 }
             }
             _ => {
-                let [low, high] = [value / TRUSTED_FACTOR, (value + 0.1 * natural) * TRUSTED_FACTOR]
+                let [low, high] = [value / TRUSTED_FACTOR, (value + LEAST_GROWTH * natural) * TRUSTED_FACTOR]
                     .map(|end| end.clamp(SIZES[0], SIZES[1]));
                 Range {
                     value,
@@ -208,7 +227,11 @@ fn start_range(forward: &Forward<'_>, constants: &Constants, watched: f64) -> Ra
                 Some(belief),
             )
         }
-        _ => ([earliest, times[times.len() - 1] - CLEARANCE * interval], interval.max(0.1 * watched), None),
+        _ => (
+            [earliest, times[times.len() - 1] - CLEARANCE * interval],
+            interval.max(TRUSTED_DELAY * watched),
+            None,
+        ),
     };
     let reach = [value - bounds[0], bounds[1] - value].map(|room| room.clamp(0.0, most));
     Range { value, reach, vague: watched, belief }

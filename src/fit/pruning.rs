@@ -21,6 +21,17 @@ const PROMINENT: f64 = 0.2;
 const BAR_IF_PROMINENT: f64 = 0.2;
 /// Squares of pixels flatten a sharp peak, so one with this share may yet turn out prominent.
 const NOTABLE: f64 = 0.12;
+/// Bounds on the number of independent places at which noise could pass for a source.
+const FEWEST_PLACES: f64 = 100.0;
+const MOST_PLACES: f64 = 1e7;
+/// In χ²: the margin over the usual best gain of noise that makes a false source rare.
+const FALSE_ALARM_MARGIN: f64 = 12.0;
+/// This share is added to the Gram matrix's diagonal, so that equal responses leave it positive definite.
+const RIDGE: f64 = 1e-9;
+/// Two weak sources are dropped in the same pass only if the squared correlation of their strengths is below this.
+const MOST_SQUARED_CORRELATION: f64 = 0.04;
+/// An image has this share of its peak's energy where it has half its height.
+const ENERGY_AT_HALF_HEIGHT: f64 = 0.25;
 
 /// What each member explains that the others cannot with their strengths alone.
 struct Worths {
@@ -34,14 +45,14 @@ impl<'a> Fitter<'a> {
     pub(super) fn threshold(&self) -> f64 {
         let [low, high] = self.ladder.bounds;
         let across = point::distance(low, high).max(self.settings.length) / self.settings.length;
-        let places = (2.0 * across * across).clamp(100.0, 1e7);
-        2.0 * places.ln() + 12.0
+        let places = (2.0 * across * across).clamp(FEWEST_PLACES, MOST_PLACES);
+        2.0 * places.ln() + FALSE_ALARM_MARGIN
     }
 
     fn worths(&self, fit: &Fit<'_>) -> Option<Worths> {
         let (mut gram, _) = self.data.gram(&fit.responses());
         (0..gram.nrows())
-            .for_each(|i| gram[(i, i)] = gram[(i, i)].abs() * (1.0 + 1e-9) + f64::MIN_POSITIVE.sqrt());
+            .for_each(|i| gram[(i, i)] = gram[(i, i)].abs() * (1.0 + RIDGE) + f64::MIN_POSITIVE.sqrt());
         let inverse = Cholesky::new(gram.as_ref())?.inverse();
         let gains = fit
             .members
@@ -67,7 +78,8 @@ impl<'a> Fitter<'a> {
         for k in weak {
             let inverse = &worths.inverse;
             let is_apart = |&other: &usize| {
-                inverse[(k, other)].powi(2) < 0.04 * inverse[(k, k)] * inverse[(other, other)]
+                inverse[(k, other)].powi(2)
+                    < MOST_SQUARED_CORRELATION * inverse[(k, k)] * inverse[(other, other)]
             };
             if worths.gains[k] == 0.0
                 || dropped.iter().filter(|other| worths.gains[**other] > 0.0).all(is_apart)
@@ -137,6 +149,6 @@ impl<'a> Fitter<'a> {
             [0, rows - 1].contains(&(site / columns)) || [0, columns - 1].contains(&(site % columns))
         };
         let on_edge = (0..energy.len()).filter(is_on_edge).map(|site| energy[site]).fold(0.0, f64::max);
-        on_edge > 0.25 * vector::largest_magnitude(&energy)
+        on_edge > ENERGY_AT_HALF_HEIGHT * vector::largest_magnitude(&energy)
     }
 }

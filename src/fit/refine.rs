@@ -21,6 +21,15 @@ const DAMPING: [f64; 2] = [1e-6, 1e3];
 const KINK: f64 = 60.0;
 /// Along a curved valley, all further steps together gain at most this many times what the next one promises.
 const REACH: f64 = 5.0;
+/// A step that succeeds divides the damping by this.
+const DAMPING_FALL: f64 = 30.0;
+/// A step that fails multiplies it by the first, up to at least the second, since less would give the same step
+/// again.
+const DAMPING_RISE: f64 = 20.0;
+const LEAST_DAMPING_AFTER_A_FAILURE: f64 = 1e-3;
+/// A source rests if its move would change χ² by less than this share of a negligible gain, over the root of their
+/// number.
+const SHARE_FOR_RESTING: f64 = 0.1;
 
 impl<'a> Fitter<'a> {
     /// Fits the sources and all unknown constants. Sources that are left without heat are dropped.
@@ -75,11 +84,11 @@ impl<'a> Fitter<'a> {
                     let trial = self.moved(&fit, &equations, &step.changes)?;
                     if objective(&trial) < objective(&fit) {
                         fit = trial;
-                        damping = (damping / 30.0).max(DAMPING[0]);
+                        damping = (damping / DAMPING_FALL).max(DAMPING[0]);
                         break;
                     }
                 }
-                damping = (20.0 * damping).max(1e-3);
+                damping = (DAMPING_RISE * damping).max(LEAST_DAMPING_AFTER_A_FAILURE);
                 if damping > DAMPING[1] {
                     return Ok(Fit {
                         stop: Stop::Stalled { promised: promised.unwrap_or(f64::INFINITY) },
@@ -122,7 +131,7 @@ impl<'a> Fitter<'a> {
         let effect = |k: usize| {
             layout.of_member(k).map(|i| equations.curvature[(i, i)] * changes[i].powi(2)).sum::<f64>()
         };
-        let least_effect = 0.1 * NEGLIGIBLE_GAIN / (sources.len() as f64).sqrt();
+        let least_effect = SHARE_FOR_RESTING * NEGLIGIBLE_GAIN / (sources.len() as f64).sqrt();
         let moving: Vec<usize> =
             (0..sources.len()).filter(|&k| is_shared_step || effect(k) > least_effect).collect();
         let keeps_slopes =

@@ -12,6 +12,12 @@ use crate::source::{ShapeParameter, Slope};
 
 /// After so many passes, whatever still overshoots is cut short.
 const MOST_PASSES: usize = 7;
+/// A move through a wall is taken for rounding if it is below this share of the finest detail.
+const THROUGH_A_WALL: f64 = 1e-6;
+/// A change of up to so many times its reach is simply cut short, which saves a pass.
+const TOLERATED_OVERSHOOT: f64 = 1.05;
+/// So is a change that has less effect than this on χ².
+const NEGLIGIBLE_EFFECT: f64 = 1e-6;
 
 pub(super) struct Step {
     pub changes: Vec<f64>,
@@ -38,13 +44,16 @@ impl Fitter<'_> {
             changes.clone_from(&right);
             factor.solve(&mut changes);
             let is_crossed = |(first, normal): &mut (usize, Vec<f64>)| {
-                vector::dot(normal, &changes[*first..][..normal.len()]) > 1e-6 * self.settings.length
+                vector::dot(normal, &changes[*first..][..normal.len()])
+                    > THROUGH_A_WALL * self.settings.length
             };
             let crossed: Vec<_> = walls.extract_if(.., is_crossed).collect();
             let overshoot =
                 |i: usize| changes[i].abs() / equations.ranges[i].reach[usize::from(changes[i] > 0.0)];
-            let is_too_far =
-                |&i: &usize| overshoot(i) > 1.05 && matrix[(i, i)] * changes[i].powi(2) > 1e-6 / inflation;
+            let is_too_far = |&i: &usize| {
+                overshoot(i) > TOLERATED_OVERSHOOT
+                    && matrix[(i, i)] * changes[i].powi(2) > NEGLIGIBLE_EFFECT / inflation
+            };
             let mut too_far: Vec<usize> = (0..right.len()).filter(is_too_far).collect();
             if pass == 0 && !equations.layout.shared().is_empty() {
                 keep_the_narrowest(&mut too_far, equations, &changes);

@@ -14,6 +14,8 @@ const DURATIONS: usize = 4;
 const HOPS: [isize; 6] = [-1, 1, -2, 2, -4, 4];
 /// In χ². A hop must gain more than the prior within an interval could.
 const HOP_PRICE: f64 = 3.0;
+/// A hop is judged by a fit that stops at this gain in χ², which is well below its price.
+const HOP_GAIN: f64 = 10.0 * NEGLIGIBLE_GAIN;
 
 impl Forward<'_> {
     /// The middle of the interval that lies so many frames from the one that holds `start`.
@@ -124,7 +126,7 @@ impl<'a> Fitter<'a> {
             let Some(nearest) = trials.into_iter().min_by(|a, b| cost(a).total_cmp(&cost(b))) else {
                 return Ok(fit);
             };
-            let trial = self.refine_until(nearest, &model.unknowns, 10.0 * NEGLIGIBLE_GAIN)?;
+            let trial = self.refine_until(nearest, &model.unknowns, HOP_GAIN)?;
             if cost(&trial) + HOP_PRICE >= cost(&fit) {
                 return Ok(fit);
             }

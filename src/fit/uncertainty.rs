@@ -18,6 +18,17 @@ use crate::source::{Forward, ShapeParameter, Slope, Source};
 
 /// A constant is not fixed by the data if its deviation is this share of its size.
 const LOOSE: f64 = 0.3;
+/// The shares by which the curvature's diagonal is raised, one after another, until it has a Cholesky factor.
+const RIDGES: [f64; 4] = [0.0, 1e-8, 1e-6, 1e-4];
+/// A constant's vague prior is about this many times its size. Difference steps are taken relative to the size.
+const SIZES_IN_A_VAGUE_PRIOR: f64 = 3.0;
+/// Below this flatness a shape has a clear skirt.
+const PEAKED: f64 = -0.1;
+/// Members are grouped as if each were narrower by so many standard deviations, so that only a sure overlap joins
+/// them.
+const DEVIATIONS_OF_A_WIDTH: f64 = 2.0;
+/// What all sources share is inflated at least by the worst source's factor, divided by this.
+const WORST_OVER_SHARED: f64 = 2.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Value {
@@ -73,7 +84,8 @@ impl<'a> Fitter<'a> {
             true => self.inflations(fit, fit.members.iter().map(|member| (*member.response).clone())),
             false => vec![1.0; fit.members.len()],
         };
-        let overall = misfit.overall_inflation().max(vector::largest_magnitude(&of_members) / 2.0);
+        let overall =
+            misfit.overall_inflation().max(vector::largest_magnitude(&of_members) / WORST_OVER_SHARED);
         let inflation = |i: usize| match equations.layout.parameters[i] {
             Parameter::Own(k, _) | Parameter::Strength(k) => variance * of_members[k],
             Parameter::Shared(_) => variance * overall,
@@ -87,7 +99,7 @@ impl<'a> Fitter<'a> {
             let deviation =
                 posterior.deviation(&posterior.of_shape(k, ShapeParameter::Variance, 1.0).collect());
             // A misfit widens the error bars, but is no reason to see more sources.
-            (sources[k].shape.variance - 2.0 * deviation / of_members[k].sqrt())
+            (sources[k].shape.variance - DEVIATIONS_OF_A_WIDTH * deviation / of_members[k].sqrt())
                 .max(self.settings.widths[0].powi(2))
         };
         let variances: Vec<f64> = (0..sources.len()).map(least_variance).collect();
@@ -191,7 +203,7 @@ impl<'a> Fitter<'a> {
 
 /// Where parameters nearly repeat each other, rounding can spoil the matrix. More of its diagonal then mends it.
 fn inverse(mut matrix: Mat<f64>) -> Result<Mat<f64>, NumericalError> {
-    for share in [0.0, 1e-8, 1e-6, 1e-4] {
+    for share in RIDGES {
         (0..matrix.nrows()).for_each(|i| matrix[(i, i)] *= 1.0 + share);
         if let Some(factor) = Cholesky::new(matrix.as_ref()) {
             return Ok(factor.inverse());
@@ -208,7 +220,8 @@ fn shifted<'a>(
     for (i, unknown) in equations.layout.shared().zip(&fit.forward.model.unknowns) {
         let is_timing = matches!(unknown.constant, Constant::Start | Constant::Duration);
         if is_timing || fit.forward.model.heating == Heating::Steady {
-            let step = fit.forward.medium.difference_step() * equations.ranges[i].vague / 3.0;
+            let step =
+                fit.forward.medium.difference_step() * equations.ranges[i].vague / SIZES_IN_A_VAGUE_PRIOR;
             shifted.push((i, step, fit.forward.with(fit.forward.constants.shifted(unknown.constant, step))?));
         }
     }
@@ -338,7 +351,7 @@ impl Posterior<'_, '_> {
                 .transpose()?,
             timing: forward.model.own_timing.iter().filter_map(own_timing).collect(),
             is_peaked: sources.len() > 1
-                || sources[0].1.shape.flatness.is_some_and(|flatness| flatness < -0.1),
+                || sources[0].1.shape.flatness.is_some_and(|flatness| flatness < PEAKED),
         })
     }
 }

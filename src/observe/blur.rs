@@ -5,6 +5,8 @@ use crate::linalg::{SparseVector, vector};
 
 /// In standard deviations. The filter is cut off where it is 3e-4 of its peak.
 const REACH: f64 = 4.0;
+/// In squared pixels. A Gaussian with less variance is too narrow to be sampled at the pixels.
+const LEAST_SAMPLED_VARIANCE: f64 = 0.3;
 
 pub struct Blur {
     /// From the middle outwards.
@@ -22,7 +24,7 @@ impl Blur {
         let variance = points.blur.powi(2);
         let radius = ((REACH * points.blur).ceil() as usize).min(size[0].max(size[1]));
         // Sampling a narrower Gaussian would lose its variance, which three taps keep.
-        let taps = match variance < 0.3 {
+        let taps = match variance < LEAST_SAMPLED_VARIANCE {
             true => vec![1.0 - variance, variance / 2.0],
             false => (0..=radius).map(|k| (-0.5 * (k * k) as f64 / variance).exp()).collect(),
         };

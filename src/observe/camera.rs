@@ -9,6 +9,9 @@ use crate::linalg::point::{self, Point};
 const FLAT: f64 = 2e-3;
 /// The matches fix the camera if the second smallest singular value of their equations is at least this share of the largest.
 const DETERMINED: f64 = 1e-6;
+/// In diagonals of the image. An estimate outside these is that of no real lens, and the usual one is taken.
+const SHORTEST_FOCAL_LENGTH: f64 = 0.2;
+const LONGEST_FOCAL_LENGTH: f64 = 50.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Match {
@@ -95,7 +98,7 @@ impl Camera {
             / equations.iter().map(|(_, q)| q * q).sum::<f64>();
         let length = middle[0].hypot(middle[1]) * 2.0;
         let focal = Some(squared.sqrt())
-            .filter(|focal| (0.2 * length..50.0 * length).contains(focal))
+            .filter(|focal| (SHORTEST_FOCAL_LENGTH * length..LONGEST_FOCAL_LENGTH * length).contains(focal))
             .unwrap_or(USUAL_FOCAL_LENGTH * length);
         let [a, b] = [a, b].map(|[x, y, w]| [x / focal, y / focal, w]);
         let [x, y, w] = point::scaled(1.0 / (point::length(a) * point::length(b)).sqrt(), point::cross(a, b));

@@ -9,6 +9,14 @@ const SAMPLE: usize = 20_000;
 const MOST_STATUS_LINES: usize = 6;
 /// A value that fills less of the image than this is left to the test for outliers.
 const LEAST_DEAD_SHARE: f64 = 2e-3;
+/// Status lines end in a jump of the first number of times the picture's range. That range counts as at most the
+/// second number of times the jump between the picture's own outermost lines.
+const STATUS_JUMP: f64 = 3.0;
+const RANGE_IN_JUMPS: f64 = 10.0;
+/// Fewer readings show the step of a rounding, and these have to be sorted.
+const SAMPLE_FOR_ROUNDING: usize = SAMPLE / 4;
+/// Readings count as rounded only if each value occurs more than so often on average.
+const READINGS_FOR_A_LEVEL: usize = 4;
 
 impl Recording<'_> {
     /// Leaves out lines at an image's edges whose usual value is far from all of the picture's.
@@ -49,7 +57,9 @@ impl Recording<'_> {
                 // A hot Dirichlet side is far from the picture too, but falls off into it.
                 let is_cut_off = lines > 0
                     && jump(edge[lines - 1], edge[lines])
-                        > 3.0 * (high - low).min(10.0 * jump(edge[lines], edge[lines].abs_diff(1).max(1)));
+                        > STATUS_JUMP
+                            * (high - low)
+                                .min(RANGE_IN_JUMPS * jump(edge[lines], edge[lines].abs_diff(1).max(1)));
                 dead.extend(
                     edge[..lines].iter().filter(|_| is_cut_off).flat_map(|&line| sites_of(direction, line)),
                 );
@@ -135,11 +145,12 @@ impl Recording<'_> {
     pub fn rounding(&self) -> Option<f64> {
         /// Single precision and a change of unit leave this much of a step.
         const SLACK: f64 = 0.02;
-        let mut levels = self.sample(SAMPLE / 4);
+        let mut levels = self.sample(SAMPLE_FOR_ROUNDING);
         let sampled = levels.len();
         levels.dedup();
         let step = levels.array_windows().map(|[a, b]| b - a).reduce(f64::min)?;
         let is_whole = |[a, b]: &[f64; 2]| ((b - a) / step - ((b - a) / step).round()).abs() < SLACK;
-        (4 * levels.len() < sampled && levels.array_windows().all(is_whole)).then_some(step)
+        (READINGS_FOR_A_LEVEL * levels.len() < sampled && levels.array_windows().all(is_whole))
+            .then_some(step)
     }
 }

@@ -15,6 +15,14 @@ const FEWEST_SITES: usize = 60;
 const MOST_READINGS: usize = 400_000;
 /// Rounding biases the readings once its step is this many times their whole noise.
 const COARSE_ROUNDING: f64 = 1.9;
+/// The share by which the noise's variance may be underestimated. Correlated or coarsely rounded noise is less well
+/// known.
+const DOUBT_IF_WHITE: f64 = 0.05;
+const DOUBT_IF_CORRELATED: f64 = 0.35;
+/// A smaller relative change of the noise is not worth another fit.
+const NOTICEABLE_CHANGE: f64 = 0.1;
+/// Keeps the weights finite where all readings are zero.
+const NOISE_OF_NOTHING: f64 = 1e-30;
 
 /// All levels are factors on the stated noise, or on 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -43,13 +51,13 @@ pub struct NoiseGauge<'a> {
 impl Noise {
     /// See [`Data::noise_doubt`](super::Data::noise_doubt).
     pub fn doubt(&self) -> f64 {
-        if self.used.is_white() && self.rounding.is_none() { 0.05 } else { 0.35 }
+        if self.used.is_white() && self.rounding.is_none() { DOUBT_IF_WHITE } else { DOUBT_IF_CORRELATED }
     }
 
     /// Whether a fit with the other noise would come out noticeably different.
     pub fn differs_from(&self, other: &Self) -> bool {
         let has_stripes = |noise: &Self| noise.used.stripes.map(|spread| spread > 0.0);
-        (self.used.smooth / other.used.smooth).ln().abs() > 0.1
+        (self.used.smooth / other.used.smooth).ln().abs() > NOTICEABLE_CHANGE
             || has_stripes(self) != has_stripes(other)
             || self.doubt() != other.doubt()
     }
@@ -135,7 +143,7 @@ impl<'a> NoiseGauge<'a> {
         const EVIDENT: f64 = 1.5;
         let ratios: Vec<f64> =
             slices.values.iter().zip(&slices.noise).map(|(value, stated)| value / stated).collect();
-        let floor = (LEAST_NOISE * vector::largest_magnitude(&ratios)).max(1e-30);
+        let floor = (LEAST_NOISE * vector::largest_magnitude(&ratios)).max(NOISE_OF_NOTHING);
         let stated = slices.usual_noise();
         let mut used = estimate.unwrap_or(Correlation::white(1.0));
         let rounding = self.rounding.filter(|step| *step > COARSE_ROUNDING * used.pixel * stated);

@@ -11,6 +11,9 @@ use crate::linalg::{dense, vector};
 const MOST_GAPS: f64 = 0.2;
 /// So many sites are projected at a time, which keeps the copy of their readings in the cache.
 const SITES_AT_ONCE: usize = 256;
+/// If a sample comes out this many times smaller than was asked for, it has missed the used readings, and all are
+/// taken.
+const MOST_THINNING: usize = 100;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Status {
@@ -108,7 +111,7 @@ impl<'a> Recording<'a> {
             let values = (0..self.values.len()).step_by(step).map(|k| self.used(k / sites, k % sites));
             values.filter(|value| !value.is_nan()).collect()
         };
-        Some(sample(step)).filter(|values| values.len() > most / 100).unwrap_or_else(|| sample(1))
+        Some(sample(step)).filter(|values| values.len() > most / MOST_THINNING).unwrap_or_else(|| sample(1))
     }
 
     pub fn slices(&self, basis: &TimeBasis, reference: f64) -> Slices {

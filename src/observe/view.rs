@@ -16,6 +16,8 @@ const GRAZING: f64 = 0.12;
 /// Neighbours that are this many usual steps apart lie on different surfaces.
 const JUMP: f64 = 10.0;
 const NEWTON_STEPS: usize = 4;
+/// In sizes of the part. A camera that was placed by points in one plane is only trusted this near to that plane.
+const OFF_THE_PLANE: f64 = 1e-2;
 
 #[derive(Clone, Copy)]
 struct Hit {
@@ -165,7 +167,7 @@ fn on_the_side(camera: &Camera, geometry: &Geometry, hit: Hit, pixel: [f64; 2]) 
     let is_square_enough = point::dot(normal, direction).abs() > GRAZING;
     let is_placed = camera.plane.is_none()
         || camera.on_the_plane(pixel).is_some_and(|position| {
-            point::distance(position, geometry.jet(place).position) < 1e-2 * geometry.size()
+            point::distance(position, geometry.jet(place).position) < OFF_THE_PLANE * geometry.size()
         });
     (is_square_enough && is_placed).then_some(place)
 }

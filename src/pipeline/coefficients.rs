@@ -22,6 +22,8 @@ const USUAL_SIGNAL: f64 = 1e5;
 const LEAST_NOISE: f64 = 1e-6;
 /// The search is repeated if the residuals show a noise below this share of the one that it used.
 const LOWER_NOISE: f64 = 0.85;
+/// Keeps the weights finite where all coefficients are zero.
+const NOISE_OF_NOTHING: f64 = 1e-30;
 
 /// The coefficients of the end state without sources: for one ambient, and their slope in the ambient.
 struct Rest {
@@ -57,7 +59,7 @@ pub fn reconstruct(problem: &Problem, search: &Search, log: &mut Log<'_>) -> Res
         .noise
         .is_none()
         .then(|| Neighbourhood::new(&meshed.propagation.evolution.centroids[..free], None));
-    let floor = (LEAST_NOISE * vector::largest_magnitude(&rise)).max(1e-30);
+    let floor = (LEAST_NOISE * vector::largest_magnitude(&rise)).max(NOISE_OF_NOTHING);
     let estimated = |values: &[f64]| {
         Some(neighbourhood.as_ref()?.noise_level(&[Noisy { values, noise: &vec![1.0; free] }])?.max(floor))
     };

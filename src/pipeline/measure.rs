@@ -10,6 +10,9 @@ use crate::linalg::random::Random;
 use crate::linalg::{Factorization, Stencil, Transpose, vector};
 use crate::spec::{Inputs, Limits, prepare};
 
+/// The numbers that one task reads when the memory's bandwidth is measured.
+const STREAM_CHUNK: usize = 1 << 16;
+
 /// Seconds and rates for one spec with an explicit mesh of one patch and implicit Euler steps.
 #[derive(Debug)]
 pub struct Measured {
@@ -53,7 +56,7 @@ pub fn measure(spec: &[u8], with_plain_method: bool) -> Option<Measured> {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().ok()?;
             let sum = || {
                 _ = std::hint::black_box(
-                    stream.par_chunks(1 << 16).map(|part| vector::dot(part, part)).sum::<f64>(),
+                    stream.par_chunks(STREAM_CHUNK).map(|part| vector::dot(part, part)).sum::<f64>(),
                 )
             };
             Some(pool.install(|| {

@@ -46,6 +46,8 @@ impl Extended {
         const LENGTHS: f64 = 4.5;
         /// In sizes of the part. Heat that spreads further is nearly even over the part.
         const WIDEST: f64 = 6.0;
+        /// However young the heat, sources just outside the part need some room.
+        const NARROWEST: f64 = 0.1;
         let (model, size) = (&problem.model, problem.geometry.size());
         let [_, fastest] = constants.diffusivity_range(problem.geometry.dimension());
         let age =
@@ -54,7 +56,7 @@ impl Extended {
             fastest.max(model.extremes.diffusivity[1] * f64::from(model.equation.diffusivity.varies())),
             age,
         );
-        (LENGTHS * spread + model.extremes.speed * age).clamp(0.1 * size, WIDEST * size)
+        (LENGTHS * spread + model.extremes.speed * age).clamp(NARROWEST * size, WIDEST * size)
     }
 
     pub fn places(&self, points: &Points) -> Vec<Option<Place>> {

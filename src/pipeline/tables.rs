@@ -4,6 +4,12 @@ use crate::observe::Points;
 use crate::report::Source;
 use crate::spec::Problem;
 
+/// With a noise outside these, a fixed number of decimals would save nothing, so readings are written in full.
+const LEAST_ROUNDED_NOISE: f64 = 1e-12;
+const MOST_ROUNDED_NOISE: f64 = 1e3;
+/// A simulated reading keeps at least so many digits below its noise, so that the rounding adds nothing to it.
+const DIGITS_BELOW_THE_NOISE: f64 = 1.5;
+
 type Field = fn(&Source) -> Option<f64>;
 
 /// Columns that only some jobs have. They come last, so that the others keep their places.
@@ -61,9 +67,13 @@ pub fn readings(problem: &Problem, points: &Points, predicted: &[f64]) -> String
     // Digits far below the noise would only make the file larger.
     let cell = |reading: usize| match measurement
         .noise_of(reading)
-        .filter(|noise| (1e-12..1e3).contains(noise))
+        .filter(|noise| (LEAST_ROUNDED_NOISE..MOST_ROUNDED_NOISE).contains(noise))
     {
-        Some(noise) => format!("{:.*}", (1.5 - noise.log10()).max(0.0).ceil() as usize, predicted[reading]),
+        Some(noise) => format!(
+            "{:.*}",
+            (DIGITS_BELOW_THE_NOISE - noise.log10()).max(0.0).ceil() as usize,
+            predicted[reading]
+        ),
         None => format!("{:?}", predicted[reading]),
     };
     let line = |cells: Vec<String>| cells.join(",") + "\n";

@@ -4,6 +4,9 @@ use crate::evolve::{Evolution, Initial, Mixing, Start};
 use crate::linalg::{NumericalError, SparseVector, vector};
 use crate::observe::Sensor;
 
+/// What is below this share of the tolerance is not read. Much is left out, so each part must be far below it.
+const NEGLIGIBLE_SHARE: f64 = 0.01;
+
 #[derive(Clone, Copy)]
 pub struct ForwardMap<'a> {
     pub evolution: &'a Evolution,
@@ -68,7 +71,7 @@ impl ForwardMap<'_> {
         let initials: Vec<_> =
             units.iter().map(|vector| Initial { vector, tolerance, mixing: self.mixing }).collect();
         self.evolution.local_states(&initials, Start::Coefficients, |_, states| {
-            self.sensor.read(&states, 0.01 * tolerance)
+            self.sensor.read(&states, NEGLIGIBLE_SHARE * tolerance)
         })
     }
 }

@@ -20,6 +20,16 @@ const MOST_NODES: usize = 160;
 const GAUSS_POINTS: usize = 5;
 /// Growth by e^92 is refused, so these keep the growth within a panel mild.
 const MOST_PANELS: usize = 600;
+/// Each diffusion length of drift takes the first number of further nodes for each unit of ln a. Only the oldest heat
+/// has drifted, so no more units count than the second.
+const NODES_FOR_A_DRIFT: f64 = 1.5;
+const DRIFTING_RANGE: f64 = 3.0;
+/// Keeps the Chebyshev variable defined where all ages are the same.
+const LEAST_LOG_RANGE: f64 = 1e-3;
+/// A negative decay takes so many further panels for each factor e by which the heat grows.
+const PANELS_FOR_AN_E_FOLD: f64 = 3.0;
+/// Even the shortest span gets a parabola, so that the derivatives by the age are of use.
+const FEWEST_NODES: usize = 3;
 
 /// The ages at which S is evaluated.
 #[derive(Clone, Debug, PartialEq)]
@@ -71,8 +81,8 @@ impl Ages {
         let mut nodes = Nodes { offset, span, count: 0 };
         // S is analytic within π/2 of the real line in ln a, which sets Bernstein's ellipse.
         let for_diffusion = -tolerance.ln() / (PI / nodes.log_range()).asinh();
-        let for_drift = 1.5 * drift * nodes.log_range().min(3.0);
-        nodes.count = ((for_diffusion + for_drift).ceil() as usize + 1).clamp(3, MOST_NODES);
+        let for_drift = NODES_FOR_A_DRIFT * drift * nodes.log_range().min(DRIFTING_RANGE);
+        nodes.count = ((for_diffusion + for_drift).ceil() as usize + 1).clamp(FEWEST_NODES, MOST_NODES);
         Self::Interpolated(nodes)
     }
 
@@ -113,7 +123,7 @@ impl AgeRule {
 
 impl Nodes {
     fn log_range(&self) -> f64 {
-        ((self.span[1] + self.offset) / (self.span[0] + self.offset)).ln().max(1e-3)
+        ((self.span[1] + self.offset) / (self.span[0] + self.offset)).ln().max(LEAST_LOG_RANGE)
     }
 
     /// The Chebyshev variable u ∈ [−1, 1].
@@ -164,7 +174,8 @@ struct Integrals<'a> {
 impl<'a> Integrals<'a> {
     fn new(nodes: &'a Nodes, clock: Clock) -> Self {
         let growth = (-clock.decay * nodes.span[1] / clock.rate).max(0.0);
-        let panels = (nodes.count + (3.0 * growth) as usize).clamp(2 * GAUSS_POINTS, MOST_PANELS);
+        let panels =
+            (nodes.count + (PANELS_FOR_AN_E_FOLD * growth) as usize).clamp(2 * GAUSS_POINTS, MOST_PANELS);
         let ends = (0..=panels).map(|k| -(PI * k as f64 / panels as f64).cos()).collect();
         let mut integrals =
             Self { nodes, clock, rule: GaussRule::new(GAUSS_POINTS), ends, running: Vec::new() };

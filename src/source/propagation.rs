@@ -17,6 +17,17 @@ const FEW_FRAMES: usize = 12;
 const MARGIN: f64 = 2.5;
 /// The one step to a steady state is this many times longer than any heat stays, and errs by the inverse.
 const STATIONARY: f64 = 1e5;
+/// Diffusivities have changed by one common factor if their factors agree to this.
+const SAME_RATIO: f64 = 1e-12;
+/// Ages that agree to this share differ only by rounding.
+const SAME_AGE: f64 = 1e-10;
+/// In times that heat needs to cross the part. It keeps the step to a steady state finite where nothing decays.
+const LONGEST_LIFETIME: f64 = 1e6;
+/// The margin on the ages where no constant is fitted.
+const MARGIN_IF_FIXED: f64 = 1.01;
+/// Bounds on the tolerance of the interpolation in age. Each further digit takes more states.
+const FINEST_INTERPOLATION: f64 = 1e-6;
+const COARSEST_INTERPOLATION: f64 = 1e-3;
 
 /// What stays the same while the constants are fitted.
 #[derive(Clone)]
@@ -68,8 +79,9 @@ impl Propagation {
 
     pub fn serves(&self, constants: &Constants) -> bool {
         let rate = self.clock(constants).rate;
-        let is_alike = (0..3)
-            .all(|d| (constants.diffusivity[d] / self.constants.diffusivity[d] / rate - 1.0).abs() < 1e-12);
+        let is_alike = (0..3).all(|d| {
+            (constants.diffusivity[d] / self.constants.diffusivity[d] / rate - 1.0).abs() < SAME_RATIO
+        });
         let has_the_ages = match (&self.ages, self.blueprint.span(constants)) {
             (Ages::Interpolated(nodes), [youngest, oldest]) => {
                 rate * youngest >= nodes.span[0] && rate * oldest <= nodes.span[1]
@@ -103,7 +115,7 @@ impl Propagation {
         let times = &self.evolution.schedule.times;
         let mut mixing = Mat::zeros(rule.weights.nrows(), times.len());
         for (k, age) in rule.ages.iter().enumerate() {
-            let position = times.partition_point(|time| *time < age * (1.0 - 1e-10)).min(times.len() - 1);
+            let position = times.partition_point(|time| *time < age * (1.0 - SAME_AGE)).min(times.len() - 1);
             vector::add_scaled(mixing.col_as_slice_mut(position), 1.0, rule.weights.col_as_slice(k));
         }
         mixing
@@ -169,7 +181,7 @@ impl Blueprint {
             let lifetime = if extremes.decay[0] > 0.0 {
                 1.0 / extremes.decay[0]
             } else {
-                by_conduction.max(extremes.decay[1].recip().min(1e6 * by_conduction))
+                by_conduction.max(extremes.decay[1].recip().min(LONGEST_LIFETIME * by_conduction))
             };
             let step = STATIONARY * lifetime;
             return Ok((
@@ -189,12 +201,12 @@ impl Blueprint {
                 .flat_map(|start| model.schedule.times.iter().map(move |time| time - start));
             let mut times: Vec<f64> = ages.filter(|age| *age > 0.0).collect();
             times.sort_by(f64::total_cmp);
-            times.dedup_by(|later, earlier| *later < *earlier * (1.0 + 1e-10));
+            times.dedup_by(|later, earlier| *later < *earlier * (1.0 + SAME_AGE));
             if !times.is_empty() {
                 return Ok((Ages::AsReleased, Schedule { scheme, times }));
             }
         }
-        let margin = if self.free.is_empty() { 1.01 } else { MARGIN };
+        let margin = if self.free.is_empty() { MARGIN_IF_FIXED } else { MARGIN };
         let [youngest, oldest] = self.span(constants);
         let offset = ((self.element_length / 2.0).powi(2) / (2.0 * extremes.diffusivity[1])).min(oldest);
         // Heat that has drifted across the part is gone or has piled up.
@@ -202,7 +214,7 @@ impl Blueprint {
         let ages = Ages::interpolated(
             [youngest / margin, oldest * margin],
             offset,
-            self.tolerance.clamp(1e-6, 1e-3),
+            self.tolerance.clamp(FINEST_INTERPOLATION, COARSEST_INTERPOLATION),
             drift,
         );
         let times = if let Ages::Interpolated(nodes) = &ages { nodes.ages() } else { Vec::new() };

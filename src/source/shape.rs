@@ -13,6 +13,10 @@ const DISC: [(f64, f64); 4] =
     [(1.0, -3.435_017_85), (0.4, 3.796_828_87), (0.55, -16.463_693_43), (0.7, 17.101_882_41)];
 /// In standard deviations: how far along its long axis a stretched shape is followed.
 pub const SPINE: f64 = 4.5;
+/// The slots of a density: its value, and its derivatives by position (3), variance, stretch (3) and flatness.
+const SLOTS: usize = 9;
+/// A round Gaussian needs only those up to the variance.
+const SLOTS_OF_A_BALL: usize = 5;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Shape {
@@ -121,7 +125,7 @@ impl Shape {
     }
 
     /// The density at an offset from the centre, up to a constant factor, and then its derivatives by slot.
-    pub fn density(&self, offset: Point, dimension: usize) -> [f64; 9] {
+    pub fn density(&self, offset: Point, dimension: usize) -> [f64; SLOTS] {
         let v = self.long_axis();
         // p = Σ⁻¹ offset, by Sherman and Morrison.
         let along = point::dot(v, offset) / (self.variance + point::dot(v, v));
@@ -147,8 +151,8 @@ impl Shape {
     /// The load, and then its derivatives by slot.
     pub fn loads(&self, space: &Space) -> Vec<SparseVector> {
         match self.is_gaussian_ball() {
-            true => self.first_loads::<5>(space).into(),
-            false => self.first_loads::<9>(space).into(),
+            true => self.first_loads::<SLOTS_OF_A_BALL>(space).into(),
+            false => self.first_loads::<SLOTS>(space).into(),
         }
     }
 

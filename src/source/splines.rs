@@ -14,6 +14,11 @@ use crate::linalg::{NumericalError, SparseVector, vector};
 use crate::model::{Constant, Constants};
 use crate::observe::{Sampler, TimeBasis};
 
+/// The relative step between two media. It is long, since their evolutions differ by their tolerances too.
+const DIFFERENCE_STEP: f64 = 1e-2;
+/// Coefficients below this share of the tolerance are not read. Many are left out, so each must be far below it.
+const NEGLIGIBLE_SHARE: f64 = 0.01;
+
 pub struct Splines {
     pub propagation: Arc<Propagation>,
     pub sampler: Arc<Sampler>,
@@ -108,9 +113,8 @@ impl Medium for Splines {
         }
     }
 
-    /// The two evolutions differ by their tolerances too.
     fn difference_step(&self) -> f64 {
-        1e-2
+        DIFFERENCE_STEP
     }
 
     fn clock(&self, constants: &Constants) -> Clock {
@@ -125,7 +129,7 @@ impl Medium for Splines {
         self.states(requests, |request, slices| {
             let mut rows = SparseVector::default();
             for (slice, state) in slices.iter().enumerate() {
-                let floor = 0.01 * request.tolerance * vector::largest_magnitude(state.values());
+                let floor = NEGLIGIBLE_SHARE * request.tolerance * vector::largest_magnitude(state.values());
                 self.sampler.read(state, floor, slice * self.sites, &mut rows);
             }
             rows

@@ -24,6 +24,38 @@ const MOST_FACTOR_ENTRIES: [f64; 2] = [7e7, 1.2e8];
 const MOST_FOR_SEEDS: f64 = 1.2e5;
 /// A recording is followed at about so many ages, and reduced to no more slices than that.
 const MOST_AGES: usize = 40;
+/// In widths of the finest detail: the shortest first elements of degree 1, and the two terms of those of a higher
+/// degree. They grow with the dimension, as the cost of short elements does.
+const SHORTEST_LINEAR: f64 = 0.1;
+const SHORTEST_FOR_A_DIMENSION: f64 = 0.1;
+const SHORTEST_BASE: f64 = 0.05;
+/// However wide the features, a mesh shows at least so many across the part.
+const DETAILS_ACROSS_THE_PART: f64 = 4.0;
+/// In sizes of the part. The search for an affordable mesh starts no lower, so that its counts stay finite.
+const SHORTEST_ELEMENT: f64 = 1e-9;
+/// In sizes of the part. Elements of this length give the coarsest mesh that there is.
+const COARSEST_ELEMENT: f64 = 10.0;
+/// An automatic mesh may take this share of the job's memory.
+const SHARE_OF_THE_MEMORY: f64 = 0.5;
+/// A mesh over its budget is coarsened by this power of the excess, within these factors. No cost grows faster than
+/// h⁻⁴, so that does not overshoot.
+const COARSENING_POWER: f64 = 0.25;
+const LEAST_COARSENING: f64 = 1.05;
+const MOST_COARSENING: f64 = 1e3;
+/// In radians: what an element as long as the part may turn by.
+const TURN_FOR_THE_PART: f64 = 3.0;
+/// The bytes of all vectors for each coefficient, and their growth with each state.
+const VECTOR_BYTES: f64 = 300.0;
+const VECTOR_BYTES_FOR_A_TIME: f64 = 32.0;
+/// A generous bound on the number of elements for each coefficient.
+const ELEMENTS_FOR_A_COEFFICIENT: f64 = 1.5;
+/// The bytes of a flat part's sparse factors, for each coefficient and squared degree.
+const FLAT_FACTOR_BYTES: f64 = 700.0;
+/// The bytes of a solid's stencils, for each stored entry.
+const STENCIL_ENTRY_BYTES: f64 = 9.0;
+/// The bytes of a direction's dense factors for each entry, and the most B-splines for which a flat part has them.
+const DENSE_ENTRY_BYTES: f64 = 60.0;
+const LONGEST_DENSE_DIRECTION: f64 = 1_500.0;
 
 /// An automatic mesh, by the length of its elements.
 #[derive(Clone)]
@@ -77,7 +109,11 @@ impl Mesher<'_> {
         }
         let share = (error / self.spline_error()).powf(1.0 / (self.degree() + 1) as f64);
         // Shorter elements are left to the refinement, which measures whether they are needed.
-        let shortest = if self.degree() == 1 { 0.1 } else { 0.1 * self.geometry.dimension() as f64 + 0.05 };
+        let shortest = if self.degree() == 1 {
+            SHORTEST_LINEAR
+        } else {
+            SHORTEST_FOR_A_DIMENSION * self.geometry.dimension() as f64 + SHORTEST_BASE
+        };
         self.affordable((share.clamp(shortest, LONGEST_ELEMENT) * self.within_the_part(width)).min(for_drift))
     }
 
@@ -87,7 +123,7 @@ impl Mesher<'_> {
     }
 
     fn within_the_part(&self, width: f64) -> f64 {
-        width.min(self.problem.geometry.size() / 4.0)
+        width.min(self.problem.geometry.size() / DETAILS_ACROSS_THE_PART)
     }
 
     /// The mesh with elements of this length, or the finest that is within the budget.
@@ -102,17 +138,20 @@ impl Mesher<'_> {
         let limits = &self.problem.limits;
         let most = coefficients.min(limits.max_unknowns as f64);
         let most_entries = MOST_FACTOR_ENTRIES[usize::from(self.problem.kind() == Kind::Simulate)];
-        let mut length = wanted.max(1e-9 * self.geometry.size());
+        let mut length = wanted.max(SHORTEST_ELEMENT * self.geometry.size());
         loop {
             let mesh = self.of_length(length);
             let excess = (mesh.coefficients() / most)
                 .max(mesh.factor_entries().unwrap_or(0.0) / most_entries)
                 .max(self.problem.named_solver_excess(&mesh))
-                .max(self.bytes_of_the_mesh(&mesh) / (0.5 * limits.max_job_memory_bytes as f64));
-            if excess <= 1.0 || length > 10.0 * self.geometry.size() {
+                .max(
+                    self.bytes_of_the_mesh(&mesh)
+                        / (SHARE_OF_THE_MEMORY * limits.max_job_memory_bytes as f64),
+                );
+            if excess <= 1.0 || length > COARSEST_ELEMENT * self.geometry.size() {
                 return AutomaticMesh { mesh, length, is_capped: length > wanted };
             }
-            length *= excess.powf(0.25).clamp(1.05, 1e3);
+            length *= excess.powf(COARSENING_POWER).clamp(LEAST_COARSENING, MOST_COARSENING);
         }
     }
 
@@ -124,12 +163,12 @@ impl Mesher<'_> {
             self.geometry,
             self.degree(),
             length,
-            (3.0 * length / self.geometry.size()).max(LEAST_TURN),
+            (TURN_FOR_THE_PART * length / self.geometry.size()).max(LEAST_TURN),
         )
     }
 
     pub fn coarsest(&self) -> Mesh {
-        self.of_length(10.0 * self.geometry.size())
+        self.of_length(COARSEST_ELEMENT * self.geometry.size())
     }
 
     /// Whether the part is a box with constant coefficients, which needs no stencil.
@@ -169,24 +208,30 @@ impl Mesher<'_> {
         let (degree, dimension) = (mesh.degree() as f64, self.geometry.dimension() as i32);
         let stored_layers =
             if self.problem.model.equation.is_symmetric() { degree + 1.0 } else { 2.0 * degree + 1.0 };
-        let vectors = 300.0 + 32.0 * self.times() as f64;
+        let vectors = VECTOR_BYTES + VECTOR_BYTES_FOR_A_TIME * self.times() as f64;
         let functions = (degree + 1.0).powi(dimension);
         let slices = self.problem.model.frames.min(self.times()) as f64;
-        let sensor = 8.0 * functions * slices * self.sites().min(1.5 * functions * mesh.coefficients());
+        let sensor = 8.0
+            * functions
+            * slices
+            * self.sites().min(ELEMENTS_FOR_A_COEFFICIENT * functions * mesh.coefficients());
         if let Some(entries) = mesh.factor_entries() {
             return self.bytes_of_sparse_matrices(mesh, entries) + mesh.coefficients() * vectors + sensor;
         }
         // A flat part's sparse factors, or a solid's stencils.
         let matrices = match (self.is_separable(), dimension) {
             (true, _) => 0.0,
-            (_, 2) => 700.0 * degree * degree,
-            _ => 9.0 * (2.0 * degree + 1.0).powi(2) * stored_layers,
+            (_, 2) => FLAT_FACTOR_BYTES * degree * degree,
+            _ => STENCIL_ENTRY_BYTES * (2.0 * degree + 1.0).powi(2) * stored_layers,
         };
         // Dense univariate factors; a long thin 2D mesh gets sparse ones instead.
         let dense: f64 = mesh
             .sizes()
             .flatten()
-            .map(|size| 60.0 * if dimension == 2 { size.min(1_500.0) } else { size }.powi(2))
+            .map(|size| {
+                DENSE_ENTRY_BYTES
+                    * if dimension == 2 { size.min(LONGEST_DENSE_DIRECTION) } else { size }.powi(2)
+            })
             .sum();
         mesh.coefficients() * (matrices + vectors) + dense + sensor
     }

@@ -14,6 +14,23 @@ const RANK_FOR_AN_E_FOLD: f64 = 5.0;
 const GIB: f64 = (1_u64 << 30) as f64;
 /// For the matrix of `full_cgls`.
 const MOST_EXPLICIT_BYTES: f64 = 2.0 * GIB;
+/// A generous bound on the number of elements for each coefficient.
+const ELEMENTS_FOR_A_COEFFICIENT: f64 = 1.5;
+/// The vectors that two cores take for each rank: some of their own, and copies of the residual, which has one vector
+/// for each block of 𝐂ᵀ𝐂 and for each other block.
+const VECTORS_FOR_A_RANK: f64 = 8.0;
+const RESIDUAL_COPIES: f64 = 3.0;
+const OTHER_BLOCKS: f64 = 3.0;
+/// The matrices that are multiplied out into stencils.
+const STENCILS: f64 = 4.0;
+/// Advection takes so many times the decay curves for the first time core.
+const SAMPLES_WITH_ADVECTION: f64 = 3.0;
+/// Those curves are stored so many times over while they are decomposed.
+const COPIES_OF_THE_SAMPLES: f64 = 4.0;
+/// Each frame is stored so many times over during a solve.
+const COPIES_OF_A_FRAME: f64 = 4.0;
+/// An automatic mesh leaves a named solver this share of the job's memory.
+const SHARE_OF_THE_MEMORY: f64 = 0.5;
 
 impl Problem {
     /// Those of A as a dense matrix. An element's readings reduce to about as many rows as it has functions.
@@ -22,8 +39,8 @@ impl Problem {
             Sites::Coefficients => mesh.coefficients(),
             Sites::Points(points) => {
                 let functions = (mesh.degree() as f64 + 1.0).powi(self.geometry.dimension() as i32);
-                let in_a_frame =
-                    (points.places.len() as f64).min(1.5 * (functions + 2.0) * mesh.coefficients());
+                let in_a_frame = (points.places.len() as f64)
+                    .min(ELEMENTS_FOR_A_COEFFICIENT * (functions + 2.0) * mesh.coefficients());
                 let slices = if self.model.is_ideal() {
                     self.measurement.frames
                 } else {
@@ -51,11 +68,12 @@ impl Problem {
             .min(steps)
             .min(solver.max_rank.unwrap_or(1) as f64);
         // The untruncated residual is stored three times over, beside the Krylov basis and its image.
-        let vectors = rank * (8.0 + 3.0 * (coupled + 3.0));
+        let vectors = rank * (VECTORS_FOR_A_RANK + RESIDUAL_COPIES * (coupled + OTHER_BLOCKS));
         let stencil = (2.0 * mesh.degree() as f64 + 1.0).powi(self.geometry.dimension() as i32);
-        let spatial = vectors + 2.0 * MOST_KRYLOV_STEPS as f64 + 4.0 * stencil;
-        let samples = SAMPLED_RATES as f64 * if self.model.equation.is_symmetric() { 1.0 } else { 3.0 };
-        let temporal = 2.0 * vectors + 4.0 * samples * (times + 2.0);
+        let spatial = vectors + 2.0 * MOST_KRYLOV_STEPS as f64 + STENCILS * stencil;
+        let samples = SAMPLED_RATES as f64
+            * if self.model.equation.is_symmetric() { 1.0 } else { SAMPLES_WITH_ADVECTION };
+        let temporal = 2.0 * vectors + COPIES_OF_THE_SAMPLES * samples * (times + 2.0);
         8.0 * (mesh.coefficients() * spatial + steps * temporal)
     }
 
@@ -77,7 +95,7 @@ impl Problem {
                 (Some(sources.len()), 0.0)
             }
             Task::Simulate(Initial::Sources(sources)) => (Some(sources.len()), VECTORS[0]),
-            _ => (None, VECTORS[1] + 4.0 * self.model.schedule.times.len() as f64),
+            _ => (None, VECTORS[1] + COPIES_OF_A_FRAME * self.model.schedule.times.len() as f64),
         };
         8.0 * vectors * count + self.bytes_of_the_cores(solver, mesh, sources)
     }
@@ -113,7 +131,7 @@ impl Problem {
         }
         let sites =
             if let Sites::Points(points) = &self.measurement.sites { points.count() as f64 } else { 0.0 };
-        8.0 * (numbers + sites * (cap.min(steps) + 4.0 * self.model.frames as f64))
+        8.0 * (numbers + sites * (cap.min(steps) + COPIES_OF_A_FRAME * self.model.frames as f64))
     }
 
     fn named_solver_bytes(&self, solver: &SolverSettings, mesh: &Mesh) -> f64 {
@@ -130,7 +148,7 @@ impl Problem {
         let Task::Reconstruct(search) = &self.task else { return 0.0 };
         let own_limit = if search.solver.method == Method::FullCgls { MOST_EXPLICIT_BYTES } else { f64::MAX };
         self.named_solver_bytes(&search.solver, mesh)
-            / own_limit.min(0.5 * self.limits.max_job_memory_bytes as f64)
+            / own_limit.min(SHARE_OF_THE_MEMORY * self.limits.max_job_memory_bytes as f64)
     }
 
     /// An automatic mesh is only known later, so this checks one with elements of the diffusion length.

@@ -20,6 +20,8 @@ pub const PARTS: [&str; 4] = ["spec", "geometry", "observation", "background"];
 
 /// Beside the parts of a job with a STEP or an IGES file, so that gmsh runs once for the job and all its pictures.
 pub const TESSELLATION: &str = "tessellation";
+/// In bytes. It is more than any of our files' names has, and less than any file system allows.
+const LONGEST_NAME: usize = 100;
 
 pub fn read_inputs(folder: &Path) -> io::Result<Inputs> {
     let upload = |part| match fs::read(folder.join(part)) {
@@ -45,7 +47,7 @@ pub fn parts_of(inputs: &Inputs) -> impl Iterator<Item = (&'static str, &[u8])> 
 /// Whether `name` can only mean a file directly inside a folder.
 pub fn is_plain_name(name: &str) -> bool {
     let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
-    (1..=100).contains(&name.len()) && !name.starts_with('.') && name.bytes().all(plain)
+    (1..=LONGEST_NAME).contains(&name.len()) && !name.starts_with('.') && name.bytes().all(plain)
 }
 
 /// A folder that no row speaks of yet. It is removed when dropped, unless it was kept.

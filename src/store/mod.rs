@@ -63,6 +63,12 @@ use layout::Layout;
 use reserve::Reserve;
 use writer::{Patience, Writer};
 
+/// The folder's lock is tried so often, with this pause between.
+const LOCK_TRIES: u32 = 50;
+const LOCK_PAUSE: Duration = Duration::from_millis(20);
+/// Reads are short, so a few connections serve all requests.
+const READERS: u32 = 4;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Policy {
     pub max_queued_jobs: u32,
@@ -114,7 +120,7 @@ impl Store {
             MigrateError::Execute(error) => error.into(),
             other => Error::Migration(other),
         })?;
-        let pool = SqlitePoolOptions::new().max_connections(4).test_before_acquire(false);
+        let pool = SqlitePoolOptions::new().max_connections(READERS).test_before_acquire(false);
         Ok(Self {
             layout,
             policy,
@@ -171,10 +177,10 @@ fn connect_options(database: &Path) -> SqliteConnectOptions {
 async fn lock(path: &Path) -> Result<File> {
     let file = File::options().create(true).write(true).truncate(false).open(path)?;
     // A server that was just killed may take a moment to let go.
-    for _ in 0..50 {
+    for _ in 0..LOCK_TRIES {
         match file.try_lock() {
             Ok(()) => return Ok(file),
-            Err(TryLockError::WouldBlock) => tokio::time::sleep(Duration::from_millis(20)).await,
+            Err(TryLockError::WouldBlock) => tokio::time::sleep(LOCK_PAUSE).await,
             Err(TryLockError::Error(error)) => return Err(error.into()),
         }
     }

@@ -14,6 +14,8 @@ use crate::linalg::{IndexBox, indices};
 
 /// Facets within this share of a cell's shortest edge of one plane are taken to lie in it.
 const FLATNESS: f64 = 1e-4;
+/// However rough the facets, a cell is at least so many tolerances long.
+const TOLERANCES_IN_A_CELL: f64 = 4.0;
 
 pub struct Grid {
     /// Where the cells end along each axis of the part's frame. A flat part has one layer around z = 0.
@@ -33,7 +35,7 @@ pub struct Grid {
 impl Grid {
     pub fn new(solid: &Solid, ends: [Vec<f64>; 3], rule: Rule) -> Self {
         let shortest = ends.iter().map(|ends| ends[1] - ends[0]).fold(f64::INFINITY, f64::min);
-        let tolerance = solid.tolerance.max(FLATNESS * shortest).min(shortest / 4.0);
+        let tolerance = solid.tolerance.max(FLATNESS * shortest).min(shortest / TOLERANCES_IN_A_CELL);
         let mut grid =
             Self { ends, cells: Vec::new(), pieces: Vec::new(), first_pieces: Vec::new(), rule, tolerance };
         let all = grid.ends.each_ref().map(|ends| 0..ends.len() - 1);

@@ -13,6 +13,10 @@ use crate::linalg::{indices, whole};
 /// ends right on the face that a source sits on.
 const REACH: f64 = 5.013_7;
 const LONGEST_BOX: f64 = 3.371_3;
+/// The box around a bell reaches further on its upper side by this factor, which breaks ties in its division.
+const LOPSIDED: f64 = 1.001;
+/// An interval that is shorter than this share of a span, and of its own coordinates, is only rounding.
+const EMPTY: f64 = 1e-9;
 
 impl Immersed {
     /// Each function's number with its integrals of the entries of `density`. A number may come several times.
@@ -25,7 +29,7 @@ impl Immersed {
         let centre = frame.coordinates(support.centre);
         let reach = frame.components(support.spine).map(|spine| spine.abs() + REACH * support.width);
         // An odd number of boxes has the centre inside the middle one.
-        let around = [point::minus(centre, reach), point::moved(centre, 1.001, reach)];
+        let around = [point::minus(centre, reach), point::moved(centre, LOPSIDED, reach)];
         let mut found = Vec::new();
         for cell in self.grid.cells_meeting(around) {
             let bounds = self.grid.cells[cell].bounds;
@@ -92,7 +96,7 @@ impl Immersed {
 
 /// The ends of equal spans of at most this length. There are none if the interval is empty.
 fn divided(low: f64, high: f64, longest: f64) -> Vec<f64> {
-    if high - low <= 1e-9 * longest.min(high.abs()) {
+    if high - low <= EMPTY * longest.min(high.abs()) {
         return Vec::new();
     }
     let spans = ((high - low) / longest).ceil();

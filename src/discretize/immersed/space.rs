@@ -17,6 +17,8 @@ use crate::linalg::{Partition, Shape, flat_index, indices, whole};
 const FEWEST_NODES: usize = 6;
 /// Below this share of a cell's volume, a function's integral is rounding.
 const LEAST_HEAT: f64 = 1e-12;
+/// The least width of a source, in units of the distance by which a wall may miss its facet.
+const NARROWEST_BELL: f64 = 3.0;
 
 pub struct Immersed {
     pub solid: Arc<Solid>,
@@ -91,7 +93,7 @@ impl Immersed {
 
     /// A narrower bell could lie wholly between a facet and the wall that stands for it.
     pub fn narrowest_bell(&self) -> f64 {
-        3.0 * self.grid.tolerance
+        NARROWEST_BELL * self.grid.tolerance
     }
 
     /// The piece at a parameter of the box.

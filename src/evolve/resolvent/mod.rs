@@ -29,6 +29,8 @@ use stages::{Planner, Stage};
 
 /// In units of h²/κ. No mesh shows younger heat, which is taken to have this age, so that its state is defined.
 const YOUNGEST: f64 = 8e-3;
+/// The greatest |v|²/κ is only known from samples, so it gets this margin.
+const ADVECTION_MARGIN: f64 = 1.05;
 
 pub struct Resolvent {
     matrices: Arc<Matrices>,
@@ -98,7 +100,7 @@ impl Resolvent {
         let chains = if pencil.is_symmetric {
             planner.diffusing(&ages)?
         } else {
-            vec![planner.advecting(&ages, 1.05 * pencil.extremes.advection_rate)?]
+            vec![planner.advecting(&ages, ADVECTION_MARGIN * pencil.extremes.advection_rate)?]
         };
         Ok(Self { matrices, lattice: None, factors: OnceLock::new(), chains, positions, heats: Vec::new() })
     }

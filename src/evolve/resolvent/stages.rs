@@ -12,6 +12,18 @@ const AGE_OVER_SHIFT: [f64; 2] = [12.0, 18.0];
 const LONGEST_DRIFT: f64 = 2.5;
 /// A shift that is known already serves if it is within these factors of the best one.
 const NEAR_ENOUGH: std::ops::Range<f64> = 0.5..1.7;
+/// A span is widened by this share, so that rounding does not leave its last age to a further shift.
+const ROUNDING: f64 = 1e-9;
+/// Ages are whole numbers of steps, so one below this is a single step.
+const ONE_STEP: f64 = 1.5;
+/// The value of γλ that stands for infinity: adding 1 to it changes only its last digits.
+const STIFFEST: f64 = 1e15;
+/// Bounds the work on one interval, however fast the flow.
+const MOST_REPEATS: f64 = 1e6;
+/// A series for a complex spectrum reaches fewer digits. Its tolerance is the first times a real one's, and no less
+/// than the second.
+const COMPLEX_SLACK: f64 = 300.0;
+const FINEST_COMPLEX: f64 = 1e-7;
 
 /// Takes a load to some states. The next stage of a chain starts from the last of them.
 pub struct Stage {
@@ -39,12 +51,12 @@ impl Planner {
         while let Some(&youngest) = ages.first() {
             // The shifts that are needed share the ages evenly.
             let ratio = ages[ages.len() - 1] / youngest;
-            let span = ratio.powf(1.0 / ratio.log(WIDEST_SPAN).ceil().max(1.0)) * (1.0 + 1e-9);
+            let span = ratio.powf(1.0 / ratio.log(WIDEST_SPAN).ceil().max(1.0)) * (1.0 + ROUNDING);
             let own;
             (own, ages) = ages.split_at(ages.partition_point(|age| *age <= span * youngest).max(1));
             let shift = match (self.scheme, own) {
                 // One implicit step is one solve, and its series a constant.
-                (Scheme::ImplicitEuler(step), &[age]) if age < 1.5 * step => {
+                (Scheme::ImplicitEuler(step), &[age]) if age < ONE_STEP * step => {
                     step / (1.0 + step * self.least_decay.max(0.0))
                 }
                 _ => (youngest * own[own.len() - 1]).sqrt() / AGE_OVER_SHIFT[0],
@@ -52,7 +64,7 @@ impl Planner {
             let series = own.iter().map(|&age| {
                 let function = |rate: f64| {
                     // The series' last node is at an infinite rate, where only the product has a limit.
-                    let rate = rate.min(1e15 / shift);
+                    let rate = rate.min(STIFFEST / shift);
                     (1.0 + shift * rate) * self.scheme.amplification(rate + self.least_decay, age)
                 };
                 Series::interpolating(
@@ -77,7 +89,7 @@ impl Planner {
         for interval in (Schedule { scheme: self.scheme, times: ages.into() }).intervals() {
             let repeats = match self.scheme.step() {
                 Some(step) => (interval / step).round().max(1.0),
-                None => (interval * rate / LONGEST_DRIFT).ceil().clamp(1.0, 1e6),
+                None => (interval * rate / LONGEST_DRIFT).ceil().clamp(1.0, MOST_REPEATS),
             };
             let duration = interval / repeats;
             let (shift, series) = if self.scheme.step().is_some() {
@@ -99,8 +111,13 @@ impl Planner {
                 };
                 (
                     shift,
-                    Series::around_parabola(function, shift, rate, (300.0 * self.finest).max(1e-7))
-                        .ok_or_else(no_series)?,
+                    Series::around_parabola(
+                        function,
+                        shift,
+                        rate,
+                        (COMPLEX_SLACK * self.finest).max(FINEST_COMPLEX),
+                    )
+                    .ok_or_else(no_series)?,
                 )
             };
             stages.push(Stage { shift, series: vec![series], repeats: repeats as usize });

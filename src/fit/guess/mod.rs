@@ -13,6 +13,9 @@ use crate::observe::{Ladder, Recording};
 use rings::Rings;
 use spot::Spot;
 
+/// An unknown cooling starts at about this Biot number, at which it shows in the readings but does not rule them.
+const BIOT_NUMBER: f64 = 0.3;
+
 #[derive(Clone)]
 pub struct Guess {
     pub constants: Constants,
@@ -52,7 +55,7 @@ pub fn first_guess(
             } else {
                 (constants.diffusivity[0] * time).sqrt()
             };
-            constants.cooling[rule] = (constants.diffusivity[0] / depth).min(size / time) * 0.3;
+            constants.cooling[rule] = (constants.diffusivity[0] / depth).min(size / time) * BIOT_NUMBER;
         }
     }
     Guess { constants, spot_width: spot.width }

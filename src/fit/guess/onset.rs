@@ -9,6 +9,10 @@ const AT_REST: f64 = 0.06;
 const STILL_ON: f64 = 0.93;
 /// The history is smoothed over this share of its length.
 const SMOOTHING: f64 = 0.003;
+/// A pulse that is not seen to end gets this share of the time watched, so that the readings still depend on its end.
+const LONGEST_PULSE: f64 = 0.97;
+/// A pulse lasts at least this share of the time watched, since its power is its heat over its duration.
+const SHORTEST_PULSE: f64 = 1e-3;
 
 /// What the model already gives is kept.
 pub(super) fn timing(model: &Model, history: &[f64]) -> Timing {
@@ -44,8 +48,11 @@ pub(super) fn timing(model: &Model, history: &[f64]) -> Timing {
     if model.lacks_a_value_for(Constant::Duration) {
         let end = smooth.iter().rposition(|value| *value >= level(STILL_ON)).unwrap_or(last);
         let watched = times[last] - timing.start;
-        timing.duration =
-            if end == last { 0.97 * watched } else { (times[end] - timing.start).max(1e-3 * watched) };
+        timing.duration = if end == last {
+            LONGEST_PULSE * watched
+        } else {
+            (times[end] - timing.start).max(SHORTEST_PULSE * watched)
+        };
     }
     timing
 }

@@ -26,6 +26,15 @@ const WIDTHS: [f64; 5] = [0.1, 0.3, 0.5, 0.75, 1.0];
 const DEPTHS: [f64; 4] = [0.0, 0.5, 1.0, 1.7];
 /// Of two values of κ that match alike, the one nearer to what the spot's size suggests is taken.
 const PREFERENCE: f64 = 0.004;
+/// In a steady state, heat that is older than so many decay times is left out.
+const DECAY_TIMES: f64 = 10.0;
+/// The best of those widths is also tried with these factors, which lead about halfway to its neighbours.
+const NARROWER: f64 = 0.86;
+const WIDER: f64 = 1.16;
+/// The steps of the scan, counted from the κ that the spot's size suggests: three decades down and four up.
+const SCAN: std::ops::RangeInclusive<i32> = -9..=12;
+/// Where the sensors are too few to form rings, each of the nearest ones counts as a ring.
+const MOST_SENSORS: usize = 3 * RINGS;
 
 pub(super) struct Rings {
     /// The mean of each ring's squared radius, and the root of its number of sites.
@@ -48,7 +57,7 @@ impl Rings {
         let ring_of = |distance: f64| (distance / (OUTERMOST * scale) * RINGS as f64) as usize;
         let groups: Vec<&[(f64, usize)]> = match spot.width {
             Some(_) => spot.sites.chunk_by(|a, b| ring_of(a.0) == ring_of(b.0)).take(RINGS).collect(),
-            None => spot.sites.chunks(1).take(3 * RINGS).collect(),
+            None => spot.sites.chunks(1).take(MOST_SENSORS).collect(),
         };
         let chosen = |group: &[(f64, usize)]| {
             group.iter().copied().step_by(group.len().div_ceil(MOST_SITES)).collect::<Vec<_>>()
@@ -117,7 +126,7 @@ impl Rings {
             basis: &self.runs,
         };
         let [youngest, oldest] = model.ages(constants.timing).unwrap_or([0.0, 1.0]);
-        let oldest = if oldest.is_finite() { oldest } else { 10.0 / constants.decay };
+        let oldest = if oldest.is_finite() { oldest } else { DECAY_TIMES / constants.decay };
         Ages::interpolated([youngest, oldest], YOUNGEST * oldest, TOLERANCE, 0.0)
             .rule(history, Clock { rate: 1.0, decay: constants.decay })
     }
@@ -145,7 +154,7 @@ impl Rings {
                 .map(|width| (miss(width, depth), width))
                 .min_by(|a, b| a.0.total_cmp(&b.0));
             best.map_or(f64::INFINITY, |(least, width)| {
-                least.min(miss(0.86 * width, depth)).min(miss(1.16 * width, depth))
+                least.min(miss(NARROWER * width, depth)).min(miss(WIDER * width, depth))
             })
         };
         depths.iter().map(at_depth).fold(f64::INFINITY, f64::min)
@@ -164,7 +173,7 @@ impl Rings {
             true => vec![start.diffusivity[0]],
             // A steady state only gives c/κ, so one of the two may as well stay where it is.
             false if is_steady && (is_decay_unknown || start.decay <= 0.0) => vec![natural],
-            false => (-9..=12).map(|k| natural * 10.0_f64.powf(f64::from(k) / PER_DECADE)).collect(),
+            false => SCAN.map(|k| natural * 10.0_f64.powf(f64::from(k) / PER_DECADE)).collect(),
         };
         let decays: Vec<f64> = match (is_decay_unknown, is_steady) {
             (true, true) => STEADY_DECAYS.map(|share| share * diffusivities[0] / self.scale.powi(2)).into(),

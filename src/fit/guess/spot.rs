@@ -10,6 +10,14 @@ const FRAMES: usize = 24;
 const DENSE: usize = 60;
 /// The history is the mean over so many sites.
 const SITES_IN_THE_CORE: usize = 9;
+/// With few frames, the level of the background is that which one cell in so many stays below.
+const ONE_COOL_CELL_IN: usize = 5;
+/// The spot's centre is the mean of the cells above this share of its height, which also finds that of a flat top.
+const CROWN: f64 = 0.7;
+/// Sites count up to so many times the radius at half height, which is beyond the outermost ring.
+const REACH: f64 = 4.0;
+/// In fewer frames, a cell's coolest value may still hold the heat of a source.
+const FEWEST_FRAMES_FOR_A_FLOOR: usize = FRAMES / 3;
 
 pub(super) struct Spot {
     pub width: Option<f64>,
@@ -43,9 +51,9 @@ impl Spot {
             vector::update(&mut floor, picture, f64::min);
             floor
         });
-        if frames.len() < FRAMES / 3 {
+        if frames.len() < FEWEST_FRAMES_FOR_A_FLOOR {
             floor.retain(|value| value.is_finite());
-            let rank = floor.len().checked_sub(1)? / 5;
+            let rank = floor.len().checked_sub(1)? / ONE_COOL_CELL_IN;
             let low = *floor.select_nth_unstable_by(rank, f64::total_cmp).1;
             floor = vec![ambient.filter(|_| !is_dense).map_or(low, |ambient| sign * ambient); cells.count()];
         }
@@ -71,7 +79,8 @@ impl Spot {
         };
         let radius = half_radius(centre_of(top));
         let crown = (0..picture.len()).filter(|&cell| {
-            picture[cell] >= 0.7 * picture[top] && point::distance(centre_of(cell), centre_of(top)) <= radius
+            picture[cell] >= CROWN * picture[top]
+                && point::distance(centre_of(cell), centre_of(top)) <= radius
         });
         let crown: Vec<Point> = (0..points.count())
             .filter(|&site| cells.of_site(site) == Some(top))
@@ -86,7 +95,7 @@ impl Spot {
             .map(|site| (point::distance(points.positions[site], centre), site))
             .collect();
         if is_dense {
-            sites.retain(|(distance, _)| *distance < 4.0 * radius);
+            sites.retain(|(distance, _)| *distance < REACH * radius);
         }
         sites.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         // A Gaussian falls to half its height at √(2 ln 2) standard deviations.

@@ -21,6 +21,16 @@ use crate::search::Scale;
 const FAR_ABOVE: f64 = 5.0;
 /// An uneven background is only fitted to at least so many sites.
 const FEWEST_SITES_FOR_A_BACKGROUND: usize = 200;
+/// "Nearly all" leaves out this share of the coolest readings, which may be faulty.
+const COOLEST_SHARE: f64 = 0.02;
+/// The fit is repeated if more than one outlier in so many turns out to be a sound reading.
+const OUTLIERS_FOR_ONE_RESTORED: usize = 10;
+/// The fit is repeated if the saturated readings grow by more than one in so many.
+const SATURATED_FOR_ONE_MARKED: usize = 100;
+/// However few the sensors, the time basis follows details of which so many fit across the part.
+const DETAILS_ACROSS_THE_PART: f64 = 30.0;
+/// Of the frames before a guessed start, the last one in so many may already be warm.
+const FRAMES_FOR_ONE_IN_DOUBT: usize = 3;
 
 pub struct Observed<'a> {
     pub screened: Screened<'a>,
@@ -86,7 +96,7 @@ impl<'a> Observed<'a> {
         let is_uneven = model.ambient.is_none()
             && offsets == Offsets::Kept
             && job.points.on_part().count() >= FEWEST_SITES_FOR_A_BACKGROUND;
-        let is_raised = screened.quantile(0.02) > reference + FAR_ABOVE * noise.used.smooth * stated;
+        let is_raised = screened.quantile(COOLEST_SHARE) > reference + FAR_ABOVE * noise.used.smooth * stated;
         let fits_ambient = model.ambient.is_none()
             || (is_raised && !model.has_dirichlet_values() && offsets == Offsets::Kept);
         let outliers = Vec::new();
@@ -260,13 +270,15 @@ impl<'a> Observed<'a> {
             outliers.iter().filter(|reading| self.outliers.binary_search(reading).is_err()).any(matters);
         let restored =
             self.outliers.iter().filter(|reading| outliers.binary_search(reading).is_err()).count();
-        let change =
-            match (self.noise.differs_from(&before), is_any_new || 10 * restored > self.outliers.len()) {
-                // Beside a misfit, it is not the noise that hides sources.
-                (true, _) if self.noise.used.smooth < before.used.smooth && !is_mismatch => Change::Evidence,
-                (false, false) => Change::Nothing,
-                _ => Change::Weights,
-            };
+        let change = match (
+            self.noise.differs_from(&before),
+            is_any_new || OUTLIERS_FOR_ONE_RESTORED * restored > self.outliers.len(),
+        ) {
+            // Beside a misfit, it is not the noise that hides sources.
+            (true, _) if self.noise.used.smooth < before.used.smooth && !is_mismatch => Change::Evidence,
+            (false, false) => Change::Nothing,
+            _ => Change::Weights,
+        };
         if change == Change::Nothing {
             self.noise = Noise { reported: self.noise.reported, ..before };
         } else {
@@ -287,7 +299,7 @@ impl<'a> Observed<'a> {
         let known = self.screened.recording.count(crate::observe::Status::Saturated);
         let marked = self.screened.recording.mark_censored(predicted, limit);
         self.slices = self.screened.recording.slices(&self.basis, self.reference);
-        if 100 * marked > known { Change::Weights } else { Change::Nothing }
+        if SATURATED_FOR_ONE_MARKED * marked > known { Change::Weights } else { Change::Nothing }
     }
 
     fn revise_rounding(&mut self, predicted: &Array2<f64>) -> Change {
@@ -325,7 +337,7 @@ fn frames_before(job: Job<'_>, timing: Timing) -> usize {
         _ if model.heating == Heating::Steady || model.has_dirichlet_values() => 0,
         // The guess is that of the hottest source, and others may have begun earlier.
         _ if model.own_timing.contains(&Constant::Start) => before.min(1),
-        _ if model.is_unknown(Constant::Start) => before - before / 3,
+        _ if model.is_unknown(Constant::Start) => before - before / FRAMES_FOR_ONE_IN_DOUBT,
         _ => before,
     }
 }
@@ -339,6 +351,6 @@ pub fn courses<'a>(job: Job<'a>, constants: &Constants, own: &[Timing]) -> Cours
     let mut timings = model.timings(constants.timing, STARTS, DURATIONS);
     timings.extend(own.iter().filter(|_| !model.own_timing.is_empty()));
     let [_, diffusivity] = constants.diffusivity_range(job.problem.geometry.dimension());
-    let finest = job.ladder.spacing.min(job.problem.geometry.size() / 30.0);
+    let finest = job.ladder.spacing.min(job.problem.geometry.size() / DETAILS_ACROSS_THE_PART);
     Courses { model, timings, fastest: diffusivity / (finest * finest) + constants.decay.max(0.0) }
 }

@@ -34,6 +34,10 @@ const BEYOND_OPEN_SIDES: [f64; 2] = [0.25, 1.0];
 const CLOSED_FORM_SLACK: f64 = 10.0;
 /// It stays between these. Below the first, no real part is that exact.
 const CLOSED_FORM_TOLERANCE: [f64; 2] = [1e-5, 3e-4];
+/// However far heat has spread, the fit tells apart at least so many places across the part.
+const DETAILS_ACROSS_THE_PART: f64 = 3.0;
+/// Rounding alone can make a peak of this share of its step.
+const LEAST_PEAK_IN_STEPS: f64 = 0.5;
 
 #[derive(Clone)]
 pub struct Stage {
@@ -220,7 +224,9 @@ impl Stage {
             if self.is_closed_form() { 0.0 } else { OF_AN_ELEMENT * self.meshed.mesh.longest_element() };
         let unevenness =
             if job.problem.model.equation.diffusivity.varies() { (most / least).powf(0.25) } else { 1.0 };
-        (self.finest_detail(job) * unevenness).max(of_mesh).min(job.problem.geometry.size() / 3.0)
+        (self.finest_detail(job) * unevenness)
+            .max(of_mesh)
+            .min(job.problem.geometry.size() / DETAILS_ACROSS_THE_PART)
     }
 
     pub fn settings(&self, job: Job<'_>, observed: &Observed<'_>) -> Settings {
@@ -232,7 +238,10 @@ impl Stage {
             widths: [narrowest(job, length), job.problem.geometry.size()],
             reference: observed.reference,
             is_provisional: observed.screened.is_binned,
-            least_peak: observed.noise.rounding.map_or(0.0, |step| 0.5 * step / observed.noise_of_a_value()),
+            least_peak: observed
+                .noise
+                .rounding
+                .map_or(0.0, |step| LEAST_PEAK_IN_STEPS * step / observed.noise_of_a_value()),
         }
     }
 }

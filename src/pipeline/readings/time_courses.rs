@@ -17,6 +17,18 @@ const SEARCH_SLICES_FOR_FEW_SITES: usize = 10;
 const FEW_SITES: usize = 200;
 /// The rates of the modes rise by this factor.
 const RATE_STEP: f64 = 2.5;
+/// A mode has faded after so many of its decay times.
+const FADED: f64 = 3.0;
+/// The slowest mode loses about this share over the whole recording, so it is all but constant.
+const SLOWEST_RATE: f64 = 0.1;
+/// So many rates span more than eleven decades.
+const MOST_RATES: usize = 30;
+/// In frames: the step of the differences by a start or a duration.
+const TIMING_STEP: f64 = 0.3;
+/// A basis is kept while it follows the courses of new timings to this share.
+const TOLERATED_MISS: f64 = 3.0 * TOLERANCE;
+/// The median square of a standard normal number.
+const MEDIAN_SQUARE: f64 = 0.455;
 
 /// The histories that sources with these timings can cause at any site.
 pub struct Courses<'a> {
@@ -36,9 +48,9 @@ impl Courses<'_> {
             .fold(f64::MIN_POSITIVE, f64::max);
         let shortest = times.array_windows().map(|[a, b]| b - a).fold(oldest, f64::min);
         // Nothing that fades within a fraction of a frame is seen.
-        let fastest = self.fastest.clamp(3.0 / oldest, (3.0 / shortest).max(3.0 / oldest));
-        let rising = std::iter::successors(Some(0.1 / oldest), |rate| Some(rate * RATE_STEP));
-        rising.take_while(move |rate| *rate < RATE_STEP * fastest).take(30)
+        let fastest = self.fastest.clamp(FADED / oldest, (FADED / shortest).max(FADED / oldest));
+        let rising = std::iter::successors(Some(SLOWEST_RATE / oldest), |rate| Some(rate * RATE_STEP));
+        rising.take_while(move |rate| *rate < RATE_STEP * fastest).take(MOST_RATES)
     }
 
     fn course(&self, timing: Timing, rate: f64) -> Vec<f64> {
@@ -60,7 +72,7 @@ impl Courses<'_> {
     /// The courses, and how they change as an unknown start or end moves by a frame.
     fn with_slopes(&self) -> Vec<Vec<f64>> {
         let times = self.model.frame_times();
-        let step = 0.3 * (times[times.len() - 1] - times[0]) / times.len() as f64;
+        let step = TIMING_STEP * (times[times.len() - 1] - times[0]) / times.len() as f64;
         let mut courses = self.values();
         for (timing, rate) in
             self.timings.iter().flat_map(|&timing| self.rates().step_by(2).map(move |rate| (timing, rate)))
@@ -111,7 +123,7 @@ impl Courses<'_> {
             self.with_slopes()
                 .iter()
                 .enumerate()
-                .all(|(k, course)| basis.miss(course) < if k < values { 3.0 * TOLERANCE } else { LOST })
+                .all(|(k, course)| basis.miss(course) < if k < values { TOLERATED_MISS } else { LOST })
         }
     }
 
@@ -166,7 +178,7 @@ pub fn offsets(recording: &Recording<'_>, frames_before: usize) -> Offsets {
     let noise = if count > 1 {
         squares.iter().sum::<f64>() / squares.len() as f64
     } else {
-        vector::median(&mut squares) / 0.455
+        vector::median(&mut squares) / MEDIAN_SQUARE
     };
     let level = means.iter().sum::<f64>() / means.len() as f64;
     let variance = means.iter().map(|mean| (mean - level).powi(2)).sum::<f64>() / (means.len() - 1) as f64;

@@ -23,6 +23,8 @@ use crate::spec::{Correction, Initial, Problem, Sites};
 /// Of the forward map, and of an automatic mesh beside the peak of y − ambient.
 const TOLERANCE: f64 = 1e-7;
 const MESH_ERROR: f64 = 1e-3;
+/// However far heat has spread, the part is taken to be at least so many diffusion lengths across.
+const DETAILS_ACROSS_THE_PART: f64 = 4.0;
 
 struct Simulation<'a> {
     problem: &'a Problem,
@@ -133,7 +135,7 @@ impl Simulation<'_> {
             model.extremes.diffusivity[0],
             model.time_scale(&self.constants, geometry.size()),
         )
-        .min(geometry.size() / 4.0);
+        .min(geometry.size() / DETAILS_ACROSS_THE_PART);
         let pitch =
             if let Sites::Points(points) = &self.problem.measurement.sites { points.pitch } else { 0.0 };
         if finest > 0.0 {

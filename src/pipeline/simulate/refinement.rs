@@ -11,6 +11,8 @@ use crate::spec::meshing::REFINEMENT;
 
 /// Two meshes are compared at no more than so many times.
 const COMPARED_TIMES: usize = 12;
+/// A rise below this share of the ambient is lost in rounding, so no mesh is refined for it.
+const ROUNDING_OF_THE_AMBIENT: f64 = 1e-11;
 
 impl Simulation<'_> {
     /// Refines until two meshes in a row agree so well that the finer one is within [`MESH_ERROR`].
@@ -72,7 +74,8 @@ impl Simulation<'_> {
             .chain([all[all.len() - 1]])
             .collect();
         times.dedup();
-        let floor = (1e-11 * self.problem.model.ambient.unwrap_or(0.0).abs()).max(f64::MIN_POSITIVE);
+        let floor = (ROUNDING_OF_THE_AMBIENT * self.problem.model.ambient.unwrap_or(0.0).abs())
+            .max(f64::MIN_POSITIVE);
         let at_time = |(rough, smooth): (Vec<f64>, Vec<f64>)| {
             let gap = |places: &[Option<Place>]| {
                 let mut gaps = fine.meshed.space().values(places, &smooth);

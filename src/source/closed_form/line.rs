@@ -14,7 +14,8 @@ const REACH: f64 = 6.4;
 /// Above this share of the squared length, the series has at most 14 terms and the images would be more than three.
 const SERIES_FROM: f64 = 0.02;
 /// Enough for those terms on a Gaussian's whole reach.
-static SERIES_RULE: LazyLock<GaussRule> = LazyLock::new(|| GaussRule::new(40));
+const SERIES_POINTS: usize = 40;
+static SERIES_RULE: LazyLock<GaussRule> = LazyLock::new(|| GaussRule::new(SERIES_POINTS));
 
 #[derive(Clone, Copy, Debug)]
 pub struct Line {

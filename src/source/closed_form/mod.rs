@@ -34,6 +34,10 @@ const FEW_SLICES: usize = 64;
 const MARGIN: f64 = 1.01;
 /// The mixtures and the windows of a derivative cut off no more than this, since its terms nearly cancel.
 const LOOSEST: f64 = 2e-4;
+/// The relative step of a difference quotient between two media.
+const DIFFERENCE_STEP: f64 = 1e-3;
+/// The share of a flat top's variance that its narrowest layer has.
+const NARROWEST_LAYER: f64 = 0.4;
 
 #[derive(Clone)]
 pub struct ClosedForm {
@@ -233,7 +237,7 @@ impl Medium for ClosedForm {
     }
 
     fn difference_step(&self) -> f64 {
-        1e-3
+        DIFFERENCE_STEP
     }
 
     fn clock(&self, constants: &Constants) -> Clock {
@@ -250,9 +254,8 @@ impl Medium for ClosedForm {
         };
         let oldest = if oldest.is_finite() { oldest } else { DECAY_TIMES / self.constants.decay };
         let [_, fastest] = self.constants.diffusivity_range(self.part.cuboid.dimension);
-        // A flat top's narrowest layer has less than half the variance.
-        let variance =
-            shape.variance.max(self.part.least_variance) * if shape.flatness.is_some() { 0.4 } else { 1.0 };
+        let variance = shape.variance.max(self.part.least_variance)
+            * if shape.flatness.is_some() { NARROWEST_LAYER } else { 1.0 };
         let offset = (variance / (2.0 * fastest)).min(oldest);
         Ages::interpolated([youngest / MARGIN, oldest * MARGIN], offset, self.part.tolerance, 0.0)
     }

@@ -13,6 +13,8 @@ use crate::observe::Lattice;
 
 /// Terms whose window is smaller than this share of the last get a matrix product of their own.
 const SMALLER_WINDOW: f64 = 0.35;
+/// A step with this share of its length along an axis runs along it, up to rounding.
+const ALIGNED: f64 = 1.0 - 1e-13;
 
 /// The columns and the rows of a rectangle of pixels.
 type Window = [Range<usize>; 2];
@@ -47,7 +49,7 @@ impl Pixels {
     pub fn new(cuboid: &Cuboid, lattice: &Lattice, [rows, columns]: [usize; 2]) -> Option<Self> {
         let direction = |step, count: usize| {
             let components = cuboid.components(step);
-            let is_along = |d: &usize| components[*d].abs() > (1.0 - 1e-13) * point::length(step);
+            let is_along = |d: &usize| components[*d].abs() > ALIGNED * point::length(step);
             (0..cuboid.dimension).find(is_along).map(|axis| (axis, components[axis], count))
         };
         let directions = [direction(lattice.across, columns)?, direction(lattice.down, rows)?];

@@ -16,6 +16,8 @@ const STEP: f64 = 1e-3;
 const STRETCH_SLOPE: f64 = 1e-2;
 /// Enough for a needle that is twenty times longer than its image is wide.
 const MOST_BEADS: f64 = 201.0;
+/// A step is at most this share of the source's own width or variance.
+const LONGEST_STEP: f64 = 0.1;
 
 /// One round Gaussian at one age, in the coordinates of the box.
 pub struct Term {
@@ -88,9 +90,9 @@ fn variants(request: &Request, spread: f64) -> Vec<(Shape, f64)> {
     let step = match parameter {
         // At a wall, the cut changes on the scale of the source itself.
         ShapeParameter::Position(_) | ShapeParameter::Stretch(_) => {
-            (STEP * image.sqrt()).min(0.1 * shape.variance.sqrt())
+            (STEP * image.sqrt()).min(LONGEST_STEP * shape.variance.sqrt())
         }
-        ShapeParameter::Variance => (STEP * image).min(0.1 * shape.variance),
+        ShapeParameter::Variance => (STEP * image).min(LONGEST_STEP * shape.variance),
         ShapeParameter::Flatness => STEP,
     };
     [step, -step].map(|change| (shape.shifted(parameter, change), 0.5 / change)).into()

@@ -9,6 +9,11 @@ use crate::spec::DiscretizationSpec;
 use crate::spec::Refusal;
 use crate::spec::{Initial, Meshing, Problem, Sites, Task, TtFormat};
 
+/// The tolerance of the low-rank matrices, unless the spec says otherwise.
+const USUAL_TOLERANCE: f64 = 1e-6;
+/// A larger count is written with an exponent.
+const LARGEST_SPELLED_OUT: f64 = 1e18;
+
 pub(super) fn check(
     spec: &DiscretizationSpec,
     geometry: &Geometry,
@@ -37,7 +42,7 @@ pub(super) fn check(
     };
     let given =
         resolution.map(|resolution| Mesh::new(geometry, degree, &resolution)).transpose().map_err(of_size)?;
-    let tolerance = spec.tolerance.unwrap_or(1e-6);
+    let tolerance = spec.tolerance.unwrap_or(USUAL_TOLERANCE);
     context.settings["discretization"] = json!({"degree": degree, "size": spec.size, "element_size": spec.element_size, "tolerance": tolerance});
     Ok(Meshing { degree, given, tolerance })
 }
@@ -69,7 +74,10 @@ pub(super) fn check_size(problem: &Problem) -> Result<(), Refusal> {
     if is_numbered && count > limits.max_unknowns.min(u32::MAX as usize / 2) as f64 {
         return Err(Refusal::limit(
             &pointer,
-            format!("{} unknowns", if count < 1e18 { format!("{count}") } else { format!("{count:e}") }),
+            format!(
+                "{} unknowns",
+                if count < LARGEST_SPELLED_OUT { format!("{count}") } else { format!("{count:e}") }
+            ),
             "max-unknowns",
             limits.max_unknowns,
         ));

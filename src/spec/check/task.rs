@@ -16,6 +16,13 @@ use crate::spec::{
 };
 
 const MOST_SIMULATED_SOURCES: usize = 10_000;
+/// The step at which the global hybrid changes its hypermodel, unless the spec says otherwise.
+const USUAL_SWITCH: usize = 10;
+/// rβ must exceed 3/2, and the nearer it is to that, the sparser the estimate.
+const USUAL_R_BETA: f64 = 1.501;
+/// Between these, the variance at zero can be squared and inverted without leaving the range of an `f64`.
+const LEAST_FLOOR: f64 = 1e-100;
+const MOST_FLOOR: f64 = 1e100;
 
 pub(super) fn search(
     spec: &Spec,
@@ -40,7 +47,8 @@ pub(super) fn search(
         }
     }
     let prior = spec.prior.clone().unwrap_or_default();
-    let (name, switch_at) = (prior.strategy.unwrap_or(Strategy::GlobalHybrid), prior.switch_at.unwrap_or(10));
+    let (name, switch_at) =
+        (prior.strategy.unwrap_or(Strategy::GlobalHybrid), prior.switch_at.unwrap_or(USUAL_SWITCH));
     let strategy = match name {
         Strategy::Plain => search::Strategy::Plain,
         Strategy::GlobalHybrid => search::Strategy::GlobalHybrid { switch_at },
@@ -95,7 +103,7 @@ fn hypermodel(
     let usual_beta = match r {
         1.0 => Hypermodel::GAMMA.beta,
         ..0.0 => Hypermodel::INVERSE_GAMMA.beta,
-        _ => 1.501 / r,
+        _ => USUAL_R_BETA / r,
     };
     let model = Hypermodel { r, beta: spec.beta.unwrap_or(usual_beta) };
     if r > 0.0 && model.eta() <= 0.0 {
@@ -104,7 +112,7 @@ fn hypermodel(
             format!("with r > 0, rβ must exceed 3/2, so β must exceed {}", point::rounded(1.5 / r)),
         ));
     }
-    if !(1e-100..1e100).contains(&model.floor()) {
+    if !(LEAST_FLOOR..MOST_FLOOR).contains(&model.floor()) {
         return Err(Refusal::spec(
             format!("{pointer}/beta"),
             "the variance at zero, (η/r)^(1/r) with η = rβ − 3/2, is too small or too large to compute with",
