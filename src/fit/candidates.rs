@@ -126,7 +126,8 @@ impl Fitter<'_> {
 
 /// The unit vector over the slices that the heat in a cell of this size follows.
 fn course(forward: &Forward<'_>, timing: Timing, size: f64) -> Vec<f64> {
-    let (model, constants) = (forward.model, &forward.constants);
+    let model = forward.model;
+    let constants = &forward.constants;
     let rate = (constants.diffusivity[0] * (WIDTHS_IN_A_CELL / size).powi(2) / 2.0 + constants.decay)
         .max(f64::MIN_POSITIVE.sqrt());
     // Heat that has left a cell faster than the frames come is still seen in the first of them.

@@ -111,7 +111,8 @@ impl Fitter<'_> {
 
     fn is_stale(&self, member: &Member) -> bool {
         let Some((then, _)) = member.slopes.as_deref() else { return true };
-        let (now, width) = (&member.source.shape, self.image_width(&then.shape));
+        let now = &member.source.shape;
+        let width = self.image_width(&then.shape);
         let moved = point::distance(then.shape.centre, now.centre)
             + point::distance(then.shape.long_axis(), now.long_axis());
         let reshaped = (then.shape.variance - now.variance).abs() / (width * width)
@@ -134,7 +135,8 @@ impl Fitter<'_> {
 
     /// The derivative of the whole prediction by each constant.
     fn shared_slopes(&self, fit: &Fit<'_>, free: &[Unknown]) -> Result<Vec<SparseVector>, NumericalError> {
-        let (forward, rows) = (&fit.forward, self.data.rows());
+        let forward = &fit.forward;
+        let rows = self.data.rows();
         let sources: Vec<Source> = fit.sources();
         let (weighing, structural): (Vec<Constant>, Vec<Constant>) = free
             .iter()

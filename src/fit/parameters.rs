@@ -211,7 +211,8 @@ impl Fitter<'_> {
 /// An instant that happened a little earlier looks like a wider source, so the data only give the two frames that
 /// it fell between. There it has the mean and the spread of an even distribution.
 fn start_range(forward: &Forward<'_>, constants: &Constants, watched: f64) -> Range {
-    let (times, value) = (forward.model.frame_times(), constants.timing.start);
+    let times = forward.model.frame_times();
+    let value = constants.timing.start;
     let next = times.partition_point(|&time| time <= value).min(times.len() - 1);
     let earliest = forward.model.earliest_start();
     let interval =

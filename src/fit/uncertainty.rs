@@ -266,8 +266,10 @@ impl Posterior<'_, '_> {
     /// Σ strength × factor over a group. The factor may depend on the timing and on the constants.
     fn total(&self, group: &[usize], factor: PerStrength<'_>) -> Result<Value, NumericalError> {
         const RELATIVE_STEP: f64 = 1e-6;
-        let (forward, layout) = (&self.fit.forward, &self.equations.layout);
-        let (mut value, mut gradient) = (0.0, Gradient::new());
+        let forward = &self.fit.forward;
+        let layout = &self.equations.layout;
+        let mut value = 0.0;
+        let mut gradient = Gradient::new();
         for &k in group {
             let source = self.fit.members[k].source;
             let here = factor(forward, &source)?;
@@ -291,7 +293,8 @@ impl Posterior<'_, '_> {
 
     /// The moments of the group's sum.
     fn found(&self, group: &[usize], dimension: usize) -> Result<Found, NumericalError> {
-        let (forward, layout) = (&self.fit.forward, &self.equations.layout);
+        let forward = &self.fit.forward;
+        let layout = &self.equations.layout;
         let sources: Vec<(usize, Source)> = group.iter().map(|&k| (k, self.fit.members[k].source)).collect();
         let strength: f64 = sources.iter().map(|(_, source)| source.strength).sum();
         let first = sources[0].1.shape.centre;
@@ -308,7 +311,8 @@ impl Posterior<'_, '_> {
         let variance: f64 =
             sources.iter().map(|(_, source)| source.strength / strength * mean_variance(source)).sum();
         for (k, source) in &sources {
-            let (share, offset) = (source.strength / strength, point::minus(source.shape.centre, centre));
+            let share = source.strength / strength;
+            let offset = point::minus(source.shape.centre, centre);
             of_variance.extend(self.of_shape(*k, ShapeParameter::Variance, share));
             of_variance.push((layout.strength(*k), (mean_variance(source) - variance) / strength));
             for a in 0..dimension {

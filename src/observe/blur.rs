@@ -55,7 +55,8 @@ impl Blur {
     fn convolve(&self, out: &mut [f64], values: &[f64], stride: usize) {
         vector::add_scaled(out, self.taps[0], values);
         for (k, &tap) in self.taps.iter().enumerate().skip(1).take_while(|(k, _)| k * stride < values.len()) {
-            let (shift, rest) = (k * stride, values.len() - k * stride);
+            let shift = k * stride;
+            let rest = values.len() - k * stride;
             vector::add_scaled(&mut out[shift..], tap, &values[..rest]);
             vector::add_scaled(&mut out[..rest], tap, &values[shift..]);
         }

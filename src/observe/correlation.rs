@@ -142,7 +142,9 @@ fn stripes(frames: &[ArrayView2<'_, f64>]) -> [f64; 2] {
 fn row_offsets(frames: &[ArrayView2<'_, f64>]) -> Option<f64> {
     /// Fewer rows cannot show stripes beyond doubt.
     const FEWEST_ROWS: usize = 40;
-    let (mut whole, mut pieces, mut readings) = (Vec::new(), Vec::new(), 0.0);
+    let mut whole = Vec::new();
+    let mut pieces = Vec::new();
+    let mut readings = 0.0;
     for frame in frames.iter().filter(|frame| frame.ncols() >= 4 * PIECE) {
         for row in curvature(*frame).rows() {
             let (of_row, count) = score(row);

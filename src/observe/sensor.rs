@@ -104,8 +104,9 @@ impl Whitened {
         for frame in 0..frames.len() {
             let mut blocks = Vec::new();
             for (key, numbers, reduced) in &mut by_element {
-                let (reduced, first_row, mut entries) =
-                    (std::mem::take(&mut reduced[frame]), data.len(), Vec::new());
+                let reduced = std::mem::take(&mut reduced[frame]);
+                let first_row = data.len();
+                let mut entries = Vec::new();
                 for row in reduced.chunks(numbers.len() + 2) {
                     entries.extend_from_slice(&row[..numbers.len()]);
                     ambient.push(row[numbers.len()]);
@@ -144,7 +145,8 @@ impl Sensor {
     /// The rows for the states at the scheduled times. Elements where a state stays below `floor` times
     /// its peak are left out.
     pub fn read(&self, states: &[SparseVector], floor: f64) -> SparseVector {
-        let (mut rows, mut buffer) = (SparseVector::default(), Vec::new());
+        let mut rows = SparseVector::default();
+        let mut buffer = Vec::new();
         match &self.layout {
             Layout::Coefficients(weights) => {
                 for (start, run) in states.last().into_iter().flat_map(SparseVector::runs) {
@@ -156,8 +158,8 @@ impl Sensor {
             Layout::Elements(frames) => {
                 let mut gathered = Vec::new();
                 for (blocks, state) in frames.iter().zip(states) {
-                    let (coefficients, least) =
-                        (state.to_dense(self.free), floor * vector::largest_magnitude(state.values()));
+                    let coefficients = state.to_dense(self.free);
+                    let least = floor * vector::largest_magnitude(state.values());
                     let reached = state.runs().flat_map(|(start, run)| {
                         let from = blocks.partition_point(|block| block.key < start);
                         blocks[from..].iter().take_while(move |block| block.key < start + run.len())

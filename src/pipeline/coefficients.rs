@@ -48,7 +48,8 @@ pub fn reconstruct(problem: &Problem, search: &Search, log: &mut Log<'_>) -> Res
     let mesh = problem.meshing.given.clone().unwrap_or_else(|| problem.mesher().coarsest());
     let meshed =
         Extended::new(problem, 0.0)?.meshed(problem, mesh, &problem.model.constants, &[], tolerance)?;
-    let (space, free) = (meshed.space(), meshed.space().free);
+    let space = meshed.space();
+    let free = meshed.space().free;
     let rest = Rest::new(problem, &meshed, ambient)?;
     let measured = &space.numbered(&measurement.values)[..free];
     let less =
@@ -101,7 +102,8 @@ fn solve(
     noise: &[f64],
     log: &mut Log<'_>,
 ) -> Result<Solved, Failure> {
-    let (evolution, tolerance) = (&meshed.propagation.evolution, meshed.propagation.blueprint.tolerance);
+    let evolution = &meshed.propagation.evolution;
+    let tolerance = meshed.propagation.blueprint.tolerance;
     let weight = |(value, noise): (&f64, &f64)| if value.is_nan() { 0.0 } else { 1.0 / noise };
     let frames = [Frame {
         weights: rise.iter().zip(noise).map(weight).collect(),
@@ -206,13 +208,15 @@ fn fit_of(problem: &Problem, solved: &Solved, measured: &[f64], noise: &[f64]) -
 
 /// Neighbouring coefficients as sources, without a fit.
 pub fn grouped_sources(meshed: &Meshed, estimate: &Estimate) -> Result<Vec<Source>, Failure> {
-    let (space, model) = (meshed.space(), &meshed.propagation.blueprint.model);
+    let space = meshed.space();
+    let model = &meshed.propagation.blueprint.model;
     let medium = Arc::new(Splines {
         propagation: meshed.propagation.clone(),
         sampler: Sampler::new(space, &[]).into(),
         sites: 0,
     });
-    let (basis, evaluations) = (&TimeBasis::Frames(1), &AtomicUsize::new(0));
+    let basis = &TimeBasis::Frames(1);
+    let evaluations = &AtomicUsize::new(0);
     let forward = Forward {
         model,
         constants: model.constants.clone(),

@@ -27,11 +27,12 @@ pub struct Measured {
 /// `None` for any other spec. The plain method is only timed if `with_plain_method`.
 pub fn measure(spec: &[u8], with_plain_method: bool) -> Option<Measured> {
     let problem = prepare(&Inputs { spec: spec.into(), ..Inputs::default() }, &Limits::default()).ok()?;
-    let (equation, step) = (&problem.model.equation, problem.model.schedule.scheme.step()?);
+    let equation = &problem.model.equation;
+    let step = problem.model.schedule.scheme.step()?;
     let space =
         Space::new(problem.geometry.clone(), problem.meshing.given.as_ref()?, &equation.dirichlet_sides());
-    let (pencil, inner) =
-        (Pencil::new(&space, equation, problem.meshing.tolerance).ok()?, &space.patches[0].inner);
+    let pencil = Pencil::new(&space, equation, problem.meshing.tolerance).ok()?;
+    let inner = &space.patches[0].inner;
     let mass = pencil.patches[0].mass.restricted(inner);
     let sum = mass.clone().plus(step, pencil.patches[0].stiffness().restricted(inner));
     let (x, mut y, mut scratch) = (Random::new(0).normals(space.free), vec![0.0; space.free], Vec::new());
@@ -49,7 +50,8 @@ pub fn measure(spec: &[u8], with_plain_method: bool) -> Option<Measured> {
             factorization.solve(&mut y, Transpose::No);
         });
     }
-    let (system, mut scratch) = (Stencil::<f32>::new(&sum, true), Vec::new());
+    let system = Stencil::<f32>::new(&sum, true);
+    let mut scratch = Vec::new();
     let (stream, bytes) = (vec![1.0; system.bytes() / 8], system.bytes() as f64);
     let [one, all] =
         [1, rayon::current_num_threads()].map(|threads| {

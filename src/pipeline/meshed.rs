@@ -48,7 +48,8 @@ impl Extended {
         const WIDEST: f64 = 6.0;
         /// However young the heat, sources just outside the part need some room.
         const NARROWEST: f64 = 0.1;
-        let (model, size) = (&problem.model, problem.geometry.size());
+        let model = &problem.model;
+        let size = problem.geometry.size();
         let [_, fastest] = constants.diffusivity_range(problem.geometry.dimension());
         let age =
             model.time_scale(constants, size) / if model.heating == Heating::Steady { 2.0 } else { 1.0 };

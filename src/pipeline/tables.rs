@@ -63,7 +63,8 @@ pub fn sources(sources: &[Source], dimension: usize) -> String {
 
 /// Simulated readings as a file that can be uploaded again. A place off the part has NaN.
 pub fn readings(problem: &Problem, points: &Points, predicted: &[f64]) -> String {
-    let (measurement, count) = (&problem.measurement, points.positions.len());
+    let measurement = &problem.measurement;
+    let count = points.positions.len();
     // Digits far below the noise would only make the file larger.
     let cell = |reading: usize| match measurement
         .noise_of(reading)

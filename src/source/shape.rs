@@ -65,7 +65,8 @@ impl Shape {
 
     /// The distance of a point from the centre, in standard deviations along that direction.
     pub fn distance(&self, position: Point) -> f64 {
-        let (offset, v) = (point::minus(position, self.centre), self.long_axis());
+        let offset = point::minus(position, self.centre);
+        let v = self.long_axis();
         let along = point::dot(v, offset).powi(2) / (self.variance + point::dot(v, v));
         ((point::dot(offset, offset) - along).max(0.0) / self.variance).sqrt()
     }

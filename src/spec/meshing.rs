@@ -205,7 +205,8 @@ impl Mesher<'_> {
     }
 
     fn bytes_of_the_mesh(&self, mesh: &Mesh) -> f64 {
-        let (degree, dimension) = (mesh.degree() as f64, self.geometry.dimension() as i32);
+        let degree = mesh.degree() as f64;
+        let dimension = self.geometry.dimension() as i32;
         let stored_layers =
             if self.problem.model.equation.is_symmetric() { degree + 1.0 } else { 2.0 * degree + 1.0 };
         let vectors = VECTOR_BYTES + VECTOR_BYTES_FOR_A_TIME * self.times() as f64;

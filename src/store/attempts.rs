@@ -140,7 +140,8 @@ impl Store {
             change.enter(State::Cancelled, None)?;
             return change.commit(self).await.map(Some);
         }
-        let (folder, parent) = (self.layout.result(attempt.job), self.layout.job(attempt.job));
+        let folder = self.layout.result(attempt.job);
+        let parent = self.layout.job(attempt.job);
         let result = blocking(move || {
             layout::remove(&folder)?;
             result.move_to(folder)?;

@@ -70,8 +70,8 @@ impl Staged {
     /// Makes the files durable, and the folder under its present name.
     pub async fn sync(self) -> io::Result<Synced> {
         let (folder, paths, bytes) = blocking(move || {
-            let (mut paths, mut bytes) =
-                (self.path.ancestors().take(2).map(PathBuf::from).collect::<Vec<_>>(), 0);
+            let mut paths = self.path.ancestors().take(2).map(PathBuf::from).collect::<Vec<_>>();
+            let mut bytes = 0;
             for entry in fs::read_dir(&self.path)? {
                 let entry = entry?;
                 bytes += entry.metadata()?.len();

@@ -111,7 +111,8 @@ impl Pool {
         };
         // Whatever arrives during one commit goes into the next, so the child never waits for the disk.
         let record = async {
-            let (mut batch, mut first) = (Vec::new(), 0);
+            let mut batch = Vec::new();
+            let mut first = 0;
             while receiver.recv_many(&mut batch, BATCH).await > 0 {
                 self.store.record(attempt, first, &batch).await.inspect_err(|_| halt.cancel())?;
                 first += batch.len() as u32;

@@ -154,7 +154,8 @@ impl Assembler<'_> {
     fn stiffness(&self, element: &Element<'_>, weights: &[f64]) -> Result<Vec<f64>, CoefficientError> {
         /// A smaller entry of the anisotropy in the frame's axes is rounding.
         const NEGLIGIBLE: f64 = 1e-13;
-        let (equation, solid) = (self.equation, &self.space.solid);
+        let equation = self.equation;
+        let solid = &self.space.solid;
         let checked = equation.checked(solid.dimension);
         let axes = &solid.frame.axes[..solid.dimension];
         let mut sum = vec![0.0; self.positions.len()];

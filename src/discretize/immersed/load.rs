@@ -66,7 +66,8 @@ impl Immersed {
         density: impl Fn(Point) -> [f64; K],
         found: &mut Vec<(usize, [f64; K])>,
     ) {
-        let (cell, rule) = (&self.grid.cells[number], &self.grid.rule);
+        let cell = &self.grid.cells[number];
+        let rule = &self.grid.rule;
         let by_piece = match part == cell.bounds && cell.tree.regions > 1 {
             true => cell.pieces.iter().map(|piece| piece.weights.clone()).collect(),
             false => cell.weights_within(part, rule),

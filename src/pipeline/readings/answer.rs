@@ -28,7 +28,8 @@ pub fn answer<'a>(
     fitted: Fitted,
     log: &mut Log<'_>,
 ) -> Result<Answer, Failure> {
-    let (problem, summary) = (job.problem, &fitted.summary);
+    let problem = job.problem;
+    let summary = &fitted.summary;
     // Cold spots were only fitted so that they do not disturb the sources.
     // Beside them, a warm source must stand clear of zero, since it may only mend their shape.
     let margin = if observed.has_cold_spots { CLEAR_OF_ZERO } else { 0.0 };
@@ -148,7 +149,8 @@ fn warn_of_the_model(
     fit: &Fit,
     log: &mut Log<'_>,
 ) {
-    let (model, geometry) = (&job.problem.model, &job.problem.geometry);
+    let model = &job.problem.model;
+    let geometry = &job.problem.geometry;
     let widths = || fitted.summary.sources.iter().map(|source| source.width.value);
     if fitted.is_mismatch {
         let is_peaked = fitted.summary.sources.iter().any(|source| source.is_peaked);

@@ -72,7 +72,8 @@ pub enum Change {
 
 impl<'a> Observed<'a> {
     pub fn new(job: Job<'a>, screened: Screened<'a>, guess: &Guess) -> Result<Self, Failure> {
-        let (model, recording) = (&job.problem.model, &screened.recording);
+        let model = &job.problem.model;
+        let recording = &screened.recording;
         let mut gauge = NoiseGauge::new(recording, usize::from(job.problem.measurement.background.is_some()));
         if screened.is_binned || matches!(job.search.prior.scales[0], Scale::Fixed(_)) {
             gauge = gauge.binding();

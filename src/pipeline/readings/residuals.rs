@@ -55,7 +55,8 @@ impl Prediction<'_, '_> {
     /// All frames, or evenly chosen ones of a long recording. A job that the first release could take keeps them all.
     pub fn frames(&self) -> Predicted {
         let problem = self.job.problem;
-        let (frames, sites) = (problem.model.frames, self.job.points.count());
+        let frames = problem.model.frames;
+        let sites = self.job.points.count();
         let most = (MOST_PREDICTED / sites).max(FEWEST_FRAMES);
         let is_thinned = frames > most && !(problem.model.is_ideal() && problem.measurement.has_listed_times);
         let chosen: Vec<usize> = if is_thinned {
@@ -70,7 +71,8 @@ impl Prediction<'_, '_> {
 
     /// The readings over time at the sites nearest to the strongest sources, beside the model's.
     pub fn histories(&self, positions: impl Iterator<Item = point::Point>) -> Vec<History> {
-        let (points, recording) = (self.job.points, &self.observed.screened.recording);
+        let points = self.job.points;
+        let recording = &self.observed.screened.recording;
         let times = self.job.problem.model.frame_times();
         let kept = self.observed.kept();
         let history = |position: point::Point| {

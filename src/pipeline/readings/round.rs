@@ -89,7 +89,8 @@ pub fn round(
     let (predicted, ambient, unevenness) = with_background(data, &rise);
     let as_slices =
         |rows: Vec<f64>| Array2::from_shape_vec(observed.slices.values.dim(), rows).unwrap_or_default();
-    (stage.constants, stage.medium) = (fit.forward.constants.clone(), fit.forward.medium.clone());
+    stage.constants = fit.forward.constants.clone();
+    stage.medium = fit.forward.medium.clone();
     log.applications += if stage.is_closed_form() { evaluations.load(Ordering::Relaxed) } else { 0 };
     Ok(Fitted {
         sources: fit.sources(),

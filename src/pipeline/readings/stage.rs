@@ -280,7 +280,8 @@ fn finest_detail(job: Job<'_>, constants: &Constants, spot_width: Option<f64>) -
     const OF_A_PIXEL: f64 = 0.4;
     const OF_THE_OLDEST: f64 = 0.3;
     const OF_THE_SPOT: f64 = 0.35;
-    let (model, geometry) = (&job.problem.model, &job.problem.geometry);
+    let model = &job.problem.model;
+    let geometry = &job.problem.geometry;
     let of_the_youngest =
         model.least_spread(constants, geometry.dimension()).max(OF_A_PIXEL * job.points.pitch);
     if model.is_ideal() {

@@ -69,7 +69,9 @@ pub fn reconstruct<'a>(
 }
 
 fn solve(job: Job<'_>, observed: &Observed<'_>, stage: &Stage, log: &mut Log<'_>) -> Result<Solved, Failure> {
-    let (model, space, propagation) = (&job.problem.model, stage.meshed.space(), &stage.meshed.propagation);
+    let model = &job.problem.model;
+    let space = stage.meshed.space();
+    let propagation = &stage.meshed.propagation;
     let (places, frames) = seeds::frames(job, observed, stage, &observed.basis)?;
     let weigh = if model.ambient.is_some() { Weighted::at_a_known_ambient } else { Weighted::at_any_ambient };
     let weighted = weigh(Whitened::of_readings(space, &places, &frames), &frames);

@@ -113,7 +113,8 @@ impl Simulation<'_> {
         /// A point that is on is infinitely hot. It is followed down to this share of a pixel or of the diffusion length.
         const OF_A_PIXEL: f64 = 0.4;
         const OF_THE_OLDEST: f64 = 0.1;
-        let (model, geometry) = (&self.problem.model, &self.problem.geometry);
+        let model = &self.problem.model;
+        let geometry = &self.problem.geometry;
         let spread = |timing: Timing| {
             model.least_spread(&Constants { timing, ..self.constants.clone() }, geometry.dimension())
         };
@@ -198,7 +199,8 @@ impl Simulation<'_> {
             narrowest,
             TOLERANCE,
         ));
-        let (basis, evaluations) = (TimeBasis::Frames(problem.model.frames), AtomicUsize::new(0));
+        let basis = TimeBasis::Frames(problem.model.frames);
+        let evaluations = AtomicUsize::new(0);
         let forward = self.forward(medium, &basis, &evaluations);
         let predicted = Predicted::whole(forward.prediction(
             self.sources(),

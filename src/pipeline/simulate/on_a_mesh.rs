@@ -36,7 +36,8 @@ impl Simulation<'_> {
     }
 
     pub(super) fn on_a_mesh(&self, log: &mut Log<'_>) -> Result<Answer, Failure> {
-        let (problem, width) = (self.problem, self.finest_detail());
+        let problem = self.problem;
+        let width = self.finest_detail();
         let solution = match self.part.given_mesh(problem) {
             Some(mesh) => {
                 self.warn_if_too_coarse(&mesh, log);
@@ -82,7 +83,8 @@ impl Simulation<'_> {
         let free = if has_own_timings { &[Constant::Start][..] } else { &[] };
         let meshed = self.part.meshed(self.problem, mesh, &self.constants, free, tolerance)?;
         log.phase(Phase::Simulating)?;
-        let (space, evolution) = (meshed.space(), &meshed.propagation.evolution);
+        let space = meshed.space();
+        let evolution = &meshed.propagation.evolution;
         let mut start = vec![0.0; space.free];
         let mut states = Vec::new();
         if let Initial::Coefficients(listed) = self.initial {
@@ -107,7 +109,8 @@ impl Simulation<'_> {
         times: &[f64],
         read: &dyn Fn(&[f64]) -> Vec<f64>,
     ) -> Result<Vec<Vec<f64>>, Failure> {
-        let (model, propagation) = (&self.problem.model, &solution.meshed.propagation);
+        let model = &self.problem.model;
+        let propagation = &solution.meshed.propagation;
         let basis = TimeBasis::Frames(times.len());
         let boundary = propagation.boundary_fields(model.ambient.unwrap_or(0.0), times, &basis)?;
         let mut sums = boundary.map_or_else(

@@ -60,13 +60,14 @@ fn usual_degree(spec: &DiscretizationSpec, geometry: &Geometry) -> usize {
 
 /// Checks the limits on the given mesh or the coarsest automatic one, and that arrays of coefficients fit it.
 pub(super) fn check_size(problem: &Problem) -> Result<(), Refusal> {
-    let (mesh, limits) =
-        (problem.meshing.given.clone().unwrap_or_else(|| problem.mesher().coarsest()), &problem.limits);
+    let mesh = problem.meshing.given.clone().unwrap_or_else(|| problem.mesher().coarsest());
+    let limits = &problem.limits;
     let field = ["size", "element_size"]
         .into_iter()
         .find(|field| !problem.settings["discretization"][field].is_null());
     let pointer = field.map_or("/discretization".into(), |field| format!("/discretization/{field}"));
-    let (count, memory) = (mesh.coefficients(), problem.mesher().bytes(&mesh));
+    let count = mesh.coefficients();
+    let memory = problem.mesher().bytes(&mesh);
     // A simulation with a core for each direction holds no full vectors, and has an estimate of its own.
     let has_vectors =
         problem.simulator.as_ref().is_none_or(|solver| solver.tt_format != Some(TtFormat::Directions));

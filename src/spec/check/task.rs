@@ -47,8 +47,8 @@ pub(super) fn search(
         }
     }
     let prior = spec.prior.clone().unwrap_or_default();
-    let (name, switch_at) =
-        (prior.strategy.unwrap_or(Strategy::GlobalHybrid), prior.switch_at.unwrap_or(USUAL_SWITCH));
+    let name = prior.strategy.unwrap_or(Strategy::GlobalHybrid);
+    let switch_at = prior.switch_at.unwrap_or(USUAL_SWITCH);
     let strategy = match name {
         Strategy::Plain => search::Strategy::Plain,
         Strategy::GlobalHybrid => search::Strategy::GlobalHybrid { switch_at },

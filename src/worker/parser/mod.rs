@@ -122,7 +122,8 @@ impl Parsers {
     }
 
     fn out_of_time(&self) -> Problem {
-        let (seconds, flag) = (self.allowance.time.as_secs_f64(), self.time_flag);
+        let seconds = self.allowance.time.as_secs_f64();
+        let flag = self.time_flag;
         Problem::new(Code::LimitExceeded, format!("reading the files took more than {seconds} s ({flag})"))
     }
 
