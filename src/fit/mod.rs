@@ -12,6 +12,7 @@ mod guess;
 mod merging;
 mod misfit;
 mod parameters;
+mod posterior;
 mod pruning;
 mod refine;
 mod relaxation;
@@ -23,7 +24,8 @@ mod timing;
 mod uncertainty;
 
 pub use guess::{Guess, first_guess};
+pub use posterior::{Found, Value};
 pub use relaxation::Relaxation;
 pub use state::{Fit, Fitter, Settings};
 pub use stop::Stop;
-pub use uncertainty::{Found, Summary, Value};
+pub use uncertainty::Summary;

@@ -15,8 +15,10 @@ const MOST_STEPS: usize = 60;
 pub(super) const NEGLIGIBLE_GAIN: f64 = 0.03;
 /// Where the model does not fit, digits beyond this share of the misfit mean nothing.
 const SHARE_OF_MISFIT: f64 = 0.004;
-/// The damping starts at the first, and the search for a better point ends at the second.
-const DAMPING: [f64; 2] = [1e-6, 1e3];
+/// The damping starts so low that the step is that of Gauss and Newton.
+const LEAST_DAMPING: f64 = 1e-6;
+/// At this damping the search for a better point is given up.
+const MOST_DAMPING: f64 = 1e3;
 /// χ² has kinks, as where a start crosses a frame. One that promises less than this many least gains is a minimum.
 const KINK: f64 = 60.0;
 /// Along a curved valley, all further steps together gain at most this many times what the next one promises.
@@ -56,7 +58,7 @@ impl<'a> Fitter<'a> {
         least_gain: f64,
         goal: f64,
     ) -> Result<Fit<'a>, NumericalError> {
-        let mut damping = DAMPING[0];
+        let mut damping = LEAST_DAMPING;
         for _ in 0..MOST_STEPS {
             fit.members.retain(|member| member.source.strength != 0.0);
             let free =
@@ -84,12 +86,12 @@ impl<'a> Fitter<'a> {
                     let trial = self.moved(&fit, &equations, &step.changes)?;
                     if objective(&trial) < objective(&fit) {
                         fit = trial;
-                        damping = (damping / DAMPING_FALL).max(DAMPING[0]);
+                        damping = (damping / DAMPING_FALL).max(LEAST_DAMPING);
                         break;
                     }
                 }
                 damping = (DAMPING_RISE * damping).max(LEAST_DAMPING_AFTER_A_FAILURE);
-                if damping > DAMPING[1] {
+                if damping > MOST_DAMPING {
                     return Ok(Fit {
                         stop: Stop::Stalled { promised: promised.unwrap_or(f64::INFINITY) },
                         ..fit
@@ -121,11 +123,11 @@ impl<'a> Fitter<'a> {
         }
         let is_shared_step = !layout.shared().is_empty();
         let (forward, target) = match is_shared_step {
-            true => fit
-                .forward
-                .with(constants)
-                .and_then(|forward| Ok((self.target(&forward)?, forward)))
-                .map(|(target, forward)| (forward, target))?,
+            true => {
+                let forward = fit.forward.with(constants)?;
+                let target = self.target(&forward)?;
+                (forward, target)
+            }
             false => (fit.forward.clone(), fit.target.clone()),
         };
         let effect = |k: usize| {

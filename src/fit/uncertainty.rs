@@ -1,55 +1,29 @@
-//! What is reported of a fit, with error bars from the curvature of χ².
+//! What is reported of a fit: which members form one source, and how far a misfit widens the error bars.
 //!
-//! With C = (JᵀJ + priors)⁻¹, a quantity with the gradient g has the variance gᵀCg. Every parameter is free in C: the
-//! shapes, the constants and the background too. Where the model does not fit, J is scaled down by the misfit there.
+//! The error bars come from the [`Posterior`]. Every parameter is free in it: the shapes, the constants and the
+//! background too. Where the model does not fit, each column of the Jacobian is scaled down by the misfit beneath it.
 
 use faer::Mat;
 
-use super::equations::Equations;
 use super::grouping::groups;
 use super::parameters::Parameter;
+use super::posterior::{Found, Posterior, Value};
 use super::state::{Fit, Fitter};
 use crate::linalg::dense::{self, Cholesky};
-use crate::linalg::point::{self, Point};
-use crate::linalg::{NumericalError, vector};
+
+use crate::linalg::{NumericalError, point, vector};
 use crate::model::{Constant, Heating};
 use crate::observe::Role;
-use crate::source::{Forward, ShapeParameter, Slope, Source};
+use crate::source::ShapeParameter;
 
 /// A constant is not fixed by the data if its deviation is this share of its size.
 const LOOSE: f64 = 0.3;
-/// The shares by which the curvature's diagonal is raised, one after another, until it has a Cholesky factor.
-const RIDGES: [f64; 4] = [0.0, 1e-8, 1e-6, 1e-4];
-/// A constant's vague prior is about this many times its size. Difference steps are taken relative to the size.
-const SIZES_IN_A_VAGUE_PRIOR: f64 = 3.0;
-/// Below this flatness a shape has a clear skirt.
-const PEAKED: f64 = -0.1;
+
 /// Members are grouped as if each were narrower by so many standard deviations, so that only a sure overlap joins
 /// them.
 const DEVIATIONS_OF_A_WIDTH: f64 = 2.0;
 /// What all sources share is inflated at least by the worst source's factor, divided by this.
 const WORST_OVER_SHARED: f64 = 2.0;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Value {
-    pub value: f64,
-    pub deviation: f64,
-}
-
-/// One source, which may be the sum of several members.
-#[derive(Clone, Debug)]
-pub struct Found {
-    pub position: [Value; 3],
-    pub covariance: [Point; 3],
-    /// The geometric mean of the covariance's axes.
-    pub width: Value,
-    pub heat: Value,
-    pub power: Option<Value>,
-    /// What it has of its own.
-    pub timing: Vec<(Constant, Value)>,
-    /// Whether its shape has a skirt, as that of a source that is still on has.
-    pub is_peaked: bool,
-}
 
 pub struct Summary {
     pub sources: Vec<Found>,
@@ -62,28 +36,14 @@ pub struct Summary {
     pub parameters: usize,
 }
 
-/// A linear function of the parameters.
-type Gradient = Vec<(usize, f64)>;
-
-struct Posterior<'f, 'a> {
-    fit: &'f Fit<'a>,
-    equations: Equations,
-    covariance: Mat<f64>,
-    /// For each shared constant that changes a steady heat: its parameter, a small step, and the model after that step.
-    shifted: Vec<(usize, f64, Forward<'a>)>,
-}
-
 impl<'a> Fitter<'a> {
-    /// `variance` is that of the whitened noise.
+    /// The sources and constants with their error bars. `variance` is that of the whitened noise.
     pub fn summary(&self, fit: &mut Fit<'a>, variance: f64) -> Result<Summary, NumericalError> {
         let model = fit.forward.model;
         let equations = self.equations(fit, &model.unknowns)?;
         let fit = &*fit;
         let misfit = self.misfit(fit);
-        let of_members = match misfit.is_evident() {
-            true => self.inflations(fit, fit.members.iter().map(|member| (*member.response).clone())),
-            false => vec![1.0; fit.members.len()],
-        };
+        let of_members = self.inflations_of_members(fit);
         let overall =
             misfit.overall_inflation().max(vector::largest_magnitude(&of_members) / WORST_OVER_SHARED);
         let inflation = |i: usize| match equations.layout.parameters[i] {
@@ -91,33 +51,9 @@ impl<'a> Fitter<'a> {
             Parameter::Shared(_) => variance * overall,
         };
         let (matrix, _) = equations.with_priors(inflation);
-        let covariance = inverse(matrix)?;
-        let posterior = Posterior { fit, shifted: shifted(fit, &equations)?, equations, covariance };
+        let posterior = Posterior::new(fit, equations, matrix)?;
 
-        let sources = fit.sources();
-        let least_variance = |k: usize| {
-            let deviation =
-                posterior.deviation(&posterior.of_shape(k, ShapeParameter::Variance, 1.0).collect());
-            // A misfit widens the error bars, but is no reason to see more sources.
-            (sources[k].shape.variance - DEVIATIONS_OF_A_WIDTH * deviation / of_members[k].sqrt())
-                .max(self.settings.widths[0].powi(2))
-        };
-        let variances: Vec<f64> = (0..sources.len()).map(least_variance).collect();
-        let is_in_doubt = |k: usize| {
-            sources[k].strength.abs() < posterior.parameter(posterior.equations.layout.strength(k)).deviation
-        };
-        let are_confused = |a: usize, b: usize| {
-            let is_unresolved =
-                point::distance(sources[a].shape.centre, sources[b].shape.centre) < self.settings.length;
-            misfit.is_evident() && is_unresolved && (is_in_doubt(a) || is_in_doubt(b))
-        };
-        let [low, high] = self.ladder.bounds;
-        let is_out_of_view = |k: usize| {
-            let centre = sources[k].shape.centre;
-            let gap = point::distance(centre, [0, 1, 2].map(|d| centre[d].max(low[d]).min(high[d])));
-            !model.open_sides.is_empty() && gap > self.settings.length
-        };
-        let groups = groups(&sources, &variances, self.dimension(), are_confused, is_out_of_view);
+        let groups = self.grouped(&posterior, &of_members);
         let mut summary = Summary {
             sources: groups
                 .iter()
@@ -137,6 +73,46 @@ impl<'a> Fitter<'a> {
         Ok(summary)
     }
 
+    /// For each member, the factor by which the misfit beneath it inflates the variances of its parameters.
+    fn inflations_of_members(&self, fit: &Fit<'_>) -> Vec<f64> {
+        match self.misfit(fit).is_evident() {
+            true => self.inflations(fit, fit.members.iter().map(|member| (*member.response).clone())),
+            false => vec![1.0; fit.members.len()],
+        }
+    }
+
+    /// The members of each source that is reported. `inflations` are those of the members.
+    fn grouped(&self, posterior: &Posterior<'_, '_>, inflations: &[f64]) -> Vec<Vec<usize>> {
+        let fit = posterior.fit;
+        let model = fit.forward.model;
+        let misfit = self.misfit(fit);
+        let sources = fit.sources();
+        let least_variance = |k: usize| {
+            let deviation =
+                posterior.deviation(&posterior.of_shape(k, ShapeParameter::Variance, 1.0).collect());
+            // A misfit widens the error bars, but is no reason to see more sources.
+            (sources[k].shape.variance - DEVIATIONS_OF_A_WIDTH * deviation / inflations[k].sqrt())
+                .max(self.settings.widths[0].powi(2))
+        };
+        let variances: Vec<f64> = (0..sources.len()).map(least_variance).collect();
+        let is_in_doubt = |k: usize| {
+            sources[k].strength.abs() < posterior.parameter(posterior.equations.layout.strength(k)).deviation
+        };
+        let are_confused = |a: usize, b: usize| {
+            let is_unresolved =
+                point::distance(sources[a].shape.centre, sources[b].shape.centre) < self.settings.length;
+            misfit.is_evident() && is_unresolved && (is_in_doubt(a) || is_in_doubt(b))
+        };
+        let [low, high] = self.ladder.bounds;
+        let is_out_of_view = |k: usize| {
+            let centre = sources[k].shape.centre;
+            let gap = point::distance(centre, [0, 1, 2].map(|d| centre[d].max(low[d]).min(high[d])));
+            !model.open_sides.is_empty() && gap > self.settings.length
+        };
+        groups(&sources, &variances, self.dimension(), are_confused, is_out_of_view)
+    }
+
+    /// Wald's statistic for the patterns of an uneven background.
     fn unevenness(&self, posterior: &Posterior<'_, '_>, variance: f64) -> Result<f64, NumericalError> {
         let chosen = self.data.background.with_role(Role::Unevenness);
         if chosen.is_empty() {
@@ -198,164 +174,5 @@ impl<'a> Fitter<'a> {
             }
         }
         Ok(())
-    }
-}
-
-/// Where parameters nearly repeat each other, rounding can spoil the matrix. More of its diagonal then mends it.
-fn inverse(mut matrix: Mat<f64>) -> Result<Mat<f64>, NumericalError> {
-    for share in RIDGES {
-        (0..matrix.nrows()).for_each(|i| matrix[(i, i)] *= 1.0 + share);
-        if let Some(factor) = Cholesky::new(matrix.as_ref()) {
-            return Ok(factor.inverse());
-        }
-    }
-    Err(NumericalError::NotPositive("the curvature of the source fit"))
-}
-
-fn shifted<'a>(
-    fit: &Fit<'a>,
-    equations: &Equations,
-) -> Result<Vec<(usize, f64, Forward<'a>)>, NumericalError> {
-    let mut shifted = Vec::new();
-    for (i, unknown) in equations.layout.shared().zip(&fit.forward.model.unknowns) {
-        let is_timing = matches!(unknown.constant, Constant::Start | Constant::Duration);
-        if is_timing || fit.forward.model.heating == Heating::Steady {
-            let step =
-                fit.forward.medium.difference_step() * equations.ranges[i].vague / SIZES_IN_A_VAGUE_PRIOR;
-            shifted.push((i, step, fit.forward.with(fit.forward.constants.shifted(unknown.constant, step))?));
-        }
-    }
-    Ok(shifted)
-}
-
-type PerStrength<'p> = &'p dyn Fn(&Forward<'_>, &Source) -> Result<f64, NumericalError>;
-
-impl Posterior<'_, '_> {
-    fn deviation(&self, gradient: &Gradient) -> f64 {
-        let terms = gradient
-            .iter()
-            .flat_map(|(i, a)| gradient.iter().map(move |(j, b)| a * b * self.covariance[(*i, *j)]));
-        terms.sum::<f64>().max(0.0).sqrt()
-    }
-
-    fn of_shape(
-        &self,
-        member: usize,
-        parameter: ShapeParameter,
-        slope: f64,
-    ) -> impl Iterator<Item = (usize, f64)> + use<> {
-        self.equations.layout.shape(member, parameter).map(|i| (i, slope)).into_iter()
-    }
-
-    fn constants(&self) -> Vec<(Constant, Value)> {
-        let shared = self.equations.layout.shared().zip(&self.fit.forward.model.unknowns);
-        shared.map(|(i, unknown)| (unknown.constant, self.parameter(i))).collect()
-    }
-
-    fn parameter(&self, i: usize) -> Value {
-        Value { value: self.equations.ranges[i].value, deviation: self.covariance[(i, i)].sqrt() }
-    }
-
-    /// Of a mix of the components along the background's directions, of what the sources leave.
-    fn background_variance(&self, mix: &[f64], noise: f64) -> f64 {
-        let along = &self.equations.along_background;
-        let gradient = (0..along.ncols()).map(|i| (i, vector::dot(along.col_as_slice(i), mix))).collect();
-        noise * vector::dot(mix, mix) + self.deviation(&gradient).powi(2)
-    }
-
-    /// Σ strength × factor over a group. The factor may depend on the timing and on the constants.
-    fn total(&self, group: &[usize], factor: PerStrength<'_>) -> Result<Value, NumericalError> {
-        const RELATIVE_STEP: f64 = 1e-6;
-        let forward = &self.fit.forward;
-        let layout = &self.equations.layout;
-        let mut value = 0.0;
-        let mut gradient = Gradient::new();
-        for &k in group {
-            let source = self.fit.members[k].source;
-            let here = factor(forward, &source)?;
-            value += source.strength * here;
-            gradient.push((layout.strength(k), here));
-            for (i, step, shifted) in &self.shifted {
-                gradient
-                    .push((*i, source.strength * (factor(shifted, &shifted.timed(source))? - here) / step));
-            }
-            for slope in forward.model.own_timing.iter().copied().map(Slope::Constant) {
-                let Some(i) = layout.find(k, slope) else { continue };
-                let step = RELATIVE_STEP * self.equations.ranges[i].vague;
-                gradient.push((
-                    i,
-                    source.strength * (factor(forward, &source.shifted(slope, step))? - here) / step,
-                ));
-            }
-        }
-        Ok(Value { value, deviation: self.deviation(&gradient) })
-    }
-
-    /// The moments of the group's sum.
-    fn found(&self, group: &[usize], dimension: usize) -> Result<Found, NumericalError> {
-        let forward = &self.fit.forward;
-        let layout = &self.equations.layout;
-        let sources: Vec<(usize, Source)> = group.iter().map(|&k| (k, self.fit.members[k].source)).collect();
-        let strength: f64 = sources.iter().map(|(_, source)| source.strength).sum();
-        let first = sources[0].1.shape.centre;
-        let centre = sources.iter().fold(first, |sum, (_, source)| {
-            point::moved(sum, source.strength / strength, point::minus(source.shape.centre, first))
-        });
-        let mut covariance = [[0.0; 3]; 3];
-        let mut of_position: [Gradient; 3] = Default::default();
-        let mut of_variance = Gradient::new();
-        let mean_variance = |source: &Source| {
-            source.shape.mean_variance(dimension)
-                + point::distance(source.shape.centre, centre).powi(2) / dimension as f64
-        };
-        let variance: f64 =
-            sources.iter().map(|(_, source)| source.strength / strength * mean_variance(source)).sum();
-        for (k, source) in &sources {
-            let share = source.strength / strength;
-            let offset = point::minus(source.shape.centre, centre);
-            of_variance.extend(self.of_shape(*k, ShapeParameter::Variance, share));
-            of_variance.push((layout.strength(*k), (mean_variance(source) - variance) / strength));
-            for a in 0..dimension {
-                (0..dimension).for_each(|b| {
-                    covariance[a][b] += share * (source.shape.covariance()[a][b] + offset[a] * offset[b])
-                });
-                of_position[a].extend(self.of_shape(*k, ShapeParameter::Position(a), share));
-                of_position[a].push((layout.strength(*k), offset[a] / strength));
-                of_variance.extend(self.of_shape(
-                    *k,
-                    ShapeParameter::Position(a),
-                    2.0 * share * offset[a] / dimension as f64,
-                ));
-                of_variance.extend(self.of_shape(
-                    *k,
-                    ShapeParameter::Stretch(a),
-                    2.0 * share * source.shape.long_axis()[a] / dimension as f64,
-                ));
-            }
-        }
-        let last_row = if dimension == 3 { covariance[2] } else { [0.0, 0.0, 1.0] };
-        let width = point::dot(point::cross(covariance[0], covariance[1]), last_row)
-            .max(0.0)
-            .powf(0.5 / dimension as f64);
-        let own_timing = |&constant: &Constant| {
-            Some((constant, self.parameter(layout.find(group[0], Slope::Constant(constant))?)))
-        };
-        let has_power = forward.power(&sources[0].1).is_some();
-        Ok(Found {
-            position: [0, 1, 2]
-                .map(|a| Value { value: centre[a], deviation: self.deviation(&of_position[a]) }),
-            covariance,
-            width: Value {
-                value: width,
-                deviation: (width * width + self.deviation(&of_variance)).sqrt() - width,
-            },
-            heat: self.total(group, &|forward, source| forward.heat(source))?,
-            power: has_power
-                .then(|| self.total(group, &|forward, source| Ok(forward.power(source).unwrap_or(0.0))))
-                .transpose()?,
-            timing: forward.model.own_timing.iter().filter_map(own_timing).collect(),
-            is_peaked: sources.len() > 1
-                || sources[0].1.shape.flatness.is_some_and(|flatness| flatness < PEAKED),
-        })
     }
 }

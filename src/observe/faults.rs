@@ -55,17 +55,21 @@ impl Recording<'_> {
             ] {
                 let lines = edge[..MOST_STATUS_LINES].iter().copied().take_while(is_mostly_wild).count();
                 // A hot Dirichlet side is far from the picture too, but falls off into it.
-                let is_cut_off = lines > 0
-                    && jump(edge[lines - 1], edge[lines])
-                        > STATUS_JUMP
-                            * (high - low)
-                                .min(RANGE_IN_JUMPS * jump(edge[lines], edge[lines].abs_diff(1).max(1)));
+                let is_cut_off = lines > 0 && {
+                    let within_the_picture = jump(edge[lines], edge[lines].abs_diff(1).max(1));
+                    let range = (high - low).min(RANGE_IN_JUMPS * within_the_picture);
+                    jump(edge[lines - 1], edge[lines]) > STATUS_JUMP * range
+                };
                 dead.extend(
                     edge[..lines].iter().filter(|_| is_cut_off).flat_map(|&line| sites_of(direction, line)),
                 );
             }
         }
-        for site in dead {
+        self.mark_dead_sites(dead);
+    }
+
+    fn mark_dead_sites(&mut self, sites: Vec<usize>) {
+        for site in sites {
             self.status
                 .column_mut(site)
                 .iter_mut()

@@ -4,7 +4,7 @@
 //! functions, a QR factorization replaces them by as many rows as there are functions. That leaves
 //! every sum of squares as it was, and makes the work independent of the camera's resolution.
 
-use faer::Mat;
+use faer::{Mat, MatRef};
 use rayon::prelude::*;
 
 use crate::discretize::Space;
@@ -78,22 +78,7 @@ impl Whitened {
             let heaviest =
                 (0..numbers.len()).max_by(|&a, &b| basis.row(a).sum().total_cmp(&basis.row(b).sum()));
             let key = heaviest.map(|k| numbers[k] as usize);
-            let reduced = frames.iter().map(|frame| {
-                let used: Vec<usize> =
-                    (0..sites.len()).filter(|&row| frame.weights[sites[row].1] > 0.0).collect();
-                let rows = Mat::from_fn(used.len(), numbers.len() + 2, |row, column| {
-                    let site = sites[used[row]].1;
-                    frame.weights[site]
-                        * match column.checked_sub(numbers.len()) {
-                            None => basis[(column, used[row])],
-                            Some(0) => frame.ambient[site],
-                            Some(_) => frame.values[site],
-                        }
-                });
-                let rows =
-                    if 2 * rows.nrows() > 3 * rows.ncols() { rows.qr().thin_R().to_owned() } else { rows };
-                dense::flattened(rows.transpose())
-            });
+            let reduced = frames.iter().map(|frame| reduced_rows(frame, basis, |row| sites[row].1));
             let reduced: Vec<_> = reduced.collect();
             (key, numbers, reduced)
         });
@@ -210,4 +195,23 @@ impl Sensor {
         }
         weights
     }
+}
+
+/// One element's weighted rows in one frame, row after row: its functions, then the ambient, then the reading.
+/// `basis` has a column for each of the element's readings, and `site_of` gives that column's site.
+fn reduced_rows(frame: &Frame, basis: MatRef<'_, f64>, site_of: impl Fn(usize) -> usize) -> Vec<f64> {
+    let functions = basis.nrows();
+    let used: Vec<usize> = (0..basis.ncols()).filter(|&row| frame.weights[site_of(row)] > 0.0).collect();
+    let rows = Mat::from_fn(used.len(), functions + 2, |row, column| {
+        let site = site_of(used[row]);
+        frame.weights[site]
+            * match column.checked_sub(functions) {
+                None => basis[(column, used[row])],
+                Some(0) => frame.ambient[site],
+                Some(_) => frame.values[site],
+            }
+    });
+    // The factorization only pays where it removes at least a third of the rows.
+    let rows = if 2 * rows.nrows() > 3 * rows.ncols() { rows.qr().thin_R().to_owned() } else { rows };
+    dense::flattened(rows.transpose())
 }

@@ -8,7 +8,9 @@ use super::{AgeRule, Ages, Clock, History};
 use crate::discretize::{AssemblyError, Space, boundary_values};
 use crate::evolve::{Evolution, Pencil};
 use crate::linalg::{NumericalError, vector};
-use crate::model::{Constant, Constants, Equation, Field, Heating, Model, Schedule, Scheme, Timing};
+use crate::model::{
+    Constant, Constants, Equation, Extremes, Field, Heating, Model, Schedule, Scheme, Timing,
+};
 use crate::observe::TimeBasis;
 
 /// Fewer frames of a known instant are computed one by one.
@@ -170,20 +172,27 @@ impl Blueprint {
         [youngest, oldest]
     }
 
+    /// The distinct ages, rising, that the heat of an instant and the Dirichlet values have in the frames.
+    fn ages_as_released(&self, constants: &Constants) -> Vec<f64> {
+        let model = &self.model;
+        let starts = [Some(constants.timing.start), model.has_dirichlet_values().then_some(0.0)];
+        let ages = starts
+            .into_iter()
+            .flatten()
+            .flat_map(|start| model.schedule.times.iter().map(move |time| time - start));
+        let mut times: Vec<f64> = ages.filter(|age| *age > 0.0).collect();
+        times.sort_by(f64::total_cmp);
+        times.dedup_by(|later, earlier| *later < *earlier * (1.0 + SAME_AGE));
+        times
+    }
+
+    /// A steady state takes one long step, a few frames of an instant take their own ages, and all else is interpolated.
     fn ages(&self, equation: &Equation, constants: &Constants) -> Result<(Ages, Schedule), AssemblyError> {
         let model = &self.model;
         let size = self.space.geometry.size();
         let extremes = equation.extremes(&self.space.geometry)?;
         if model.heating == Heating::Steady {
-            let cooling = constants.cooling.iter().copied().fold(0.0, f64::max);
-            let by_conduction =
-                size * size / extremes.diffusivity[0] + if cooling > 0.0 { size / cooling } else { 0.0 };
-            let lifetime = if extremes.decay[0] > 0.0 {
-                1.0 / extremes.decay[0]
-            } else {
-                by_conduction.max(extremes.decay[1].recip().min(LONGEST_LIFETIME * by_conduction))
-            };
-            let step = STATIONARY * lifetime;
+            let step = STATIONARY * lifetime(&extremes, constants, size);
             return Ok((
                 Ages::Stationary(step),
                 Schedule { scheme: Scheme::ImplicitEuler(step), times: vec![step] },
@@ -194,14 +203,7 @@ impl Blueprint {
             && self.free.is_empty()
             && (model.frames <= FEW_FRAMES || scheme != Scheme::Exact)
         {
-            let starts = [Some(constants.timing.start), model.has_dirichlet_values().then_some(0.0)];
-            let ages = starts
-                .into_iter()
-                .flatten()
-                .flat_map(|start| model.schedule.times.iter().map(move |time| time - start));
-            let mut times: Vec<f64> = ages.filter(|age| *age > 0.0).collect();
-            times.sort_by(f64::total_cmp);
-            times.dedup_by(|later, earlier| *later < *earlier * (1.0 + SAME_AGE));
+            let times = self.ages_as_released(constants);
             if !times.is_empty() {
                 return Ok((Ages::AsReleased, Schedule { scheme, times }));
             }
@@ -219,5 +221,17 @@ impl Blueprint {
         );
         let times = if let Ages::Interpolated(nodes) = &ages { nodes.ages() } else { Vec::new() };
         Ok((ages, Schedule { scheme: Scheme::Exact, times }))
+    }
+}
+
+/// How long heat stays in a part of this size, at the most.
+fn lifetime(extremes: &Extremes, constants: &Constants, size: f64) -> f64 {
+    let cooling = constants.cooling.iter().copied().fold(0.0, f64::max);
+    let by_conduction =
+        size * size / extremes.diffusivity[0] + if cooling > 0.0 { size / cooling } else { 0.0 };
+    if extremes.decay[0] > 0.0 {
+        1.0 / extremes.decay[0]
+    } else {
+        by_conduction.max(extremes.decay[1].recip().min(LONGEST_LIFETIME * by_conduction))
     }
 }

@@ -197,10 +197,12 @@ impl Mesher<'_> {
     /// The bytes that `auto` needs at its peak on a mesh, roughly.
     pub fn bytes(&self, mesh: &Mesh) -> f64 {
         /// For the program itself; for each reading with its file; and for each value of a slice with the fit's columns.
-        const BYTES: [f64; 3] = [2e7, 16.0, 200.0];
+        const FOR_THE_PROGRAM: f64 = 2e7;
+        const FOR_A_READING: f64 = 16.0;
+        const FOR_A_VALUE: f64 = 200.0;
         let frames = self.problem.model.frames;
-        BYTES[0]
-            + self.sites() * (BYTES[1] * frames as f64 + BYTES[2] * frames.min(self.times()) as f64)
+        FOR_THE_PROGRAM
+            + self.sites() * (FOR_A_READING * frames as f64 + FOR_A_VALUE * frames.min(self.times()) as f64)
             + self.bytes_of_the_mesh(mesh)
     }
 

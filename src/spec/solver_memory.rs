@@ -88,14 +88,15 @@ impl Problem {
     /// Those of trains with a core for each direction, roughly.
     fn directions_bytes(&self, solver: &SolverSettings, mesh: &Mesh) -> f64 {
         /// Full vectors: for the coefficient files, and for IAS with its Krylov methods.
-        const VECTORS: [f64; 2] = [12.0, 150.0];
+        const VECTORS_FOR_FILES: f64 = 12.0;
+        const VECTORS_FOR_IAS: f64 = 150.0;
         let count = mesh.coefficients();
         let (sources, vectors) = match &self.task {
             Task::Simulate(Initial::Sources(sources)) if count > self.limits.max_unknowns as f64 => {
                 (Some(sources.len()), 0.0)
             }
-            Task::Simulate(Initial::Sources(sources)) => (Some(sources.len()), VECTORS[0]),
-            _ => (None, VECTORS[1] + COPIES_OF_A_FRAME * self.model.schedule.times.len() as f64),
+            Task::Simulate(Initial::Sources(sources)) => (Some(sources.len()), VECTORS_FOR_FILES),
+            _ => (None, VECTORS_FOR_IAS + COPIES_OF_A_FRAME * self.model.schedule.times.len() as f64),
         };
         8.0 * vectors * count + self.bytes_of_the_cores(solver, mesh, sources)
     }

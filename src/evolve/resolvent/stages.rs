@@ -6,8 +6,9 @@ use crate::model::{Schedule, Scheme};
 
 /// One shift serves ages up to this many times the youngest. Each further one takes another factorization.
 const WIDEST_SPAN: f64 = 100.0;
-/// The series is shortest when the age is about so many times the shift, without advection and with it.
-const AGE_OVER_SHIFT: [f64; 2] = [12.0, 18.0];
+/// The series is shortest when the age is about so many times the shift.
+const AGE_OVER_SHIFT: f64 = 12.0;
+const AGE_OVER_SHIFT_WITH_ADVECTION: f64 = 18.0;
 /// With advection, a stage lasts at most so many times κ/|v|². Heat then drifts no further than it spreads.
 const LONGEST_DRIFT: f64 = 2.5;
 /// A shift that is known already serves if it is within these factors of the best one.
@@ -54,32 +55,30 @@ impl Planner {
             let span = ratio.powf(1.0 / ratio.log(WIDEST_SPAN).ceil().max(1.0)) * (1.0 + ROUNDING);
             let own;
             (own, ages) = ages.split_at(ages.partition_point(|age| *age <= span * youngest).max(1));
-            let shift = match (self.scheme, own) {
-                // One implicit step is one solve, and its series a constant.
-                (Scheme::ImplicitEuler(step), &[age]) if age < ONE_STEP * step => {
-                    step / (1.0 + step * self.least_decay.max(0.0))
-                }
-                _ => (youngest * own[own.len() - 1]).sqrt() / AGE_OVER_SHIFT[0],
-            };
-            let series = own.iter().map(|&age| {
-                let function = |rate: f64| {
-                    // The series' last node is at an infinite rate, where only the product has a limit.
-                    let rate = rate.min(STIFFEST / shift);
-                    (1.0 + shift * rate) * self.scheme.amplification(rate + self.least_decay, age)
-                };
-                Series::interpolating(
-                    function,
-                    Variable::Shifted { shift, largest: f64::INFINITY },
-                    self.finest,
-                )
-            });
-            chains.push(vec![Stage {
-                shift,
-                series: series.collect::<Option<_>>().ok_or_else(no_series)?,
-                repeats: 1,
-            }]);
+            chains.push(vec![self.diffusing_stage(own)?]);
         }
         Ok(chains)
+    }
+
+    /// One shift for these rising ages, with a series for each.
+    fn diffusing_stage(&self, ages: &[f64]) -> Result<Stage, NumericalError> {
+        let youngest = ages[0];
+        let shift = match (self.scheme, ages) {
+            // One implicit step is one solve, and its series a constant.
+            (Scheme::ImplicitEuler(step), &[age]) if age < ONE_STEP * step => {
+                step / (1.0 + step * self.least_decay.max(0.0))
+            }
+            _ => (youngest * ages[ages.len() - 1]).sqrt() / AGE_OVER_SHIFT,
+        };
+        let series = ages.iter().map(|&age| {
+            let function = |rate: f64| {
+                // The series' last node is at an infinite rate, where only the product has a limit.
+                let rate = rate.min(STIFFEST / shift);
+                (1.0 + shift * rate) * self.scheme.amplification(rate + self.least_decay, age)
+            };
+            Series::interpolating(function, Variable::Shifted { shift, largest: f64::INFINITY }, self.finest)
+        });
+        Ok(Stage { shift, series: series.collect::<Option<_>>().ok_or_else(no_series)?, repeats: 1 })
     }
 
     /// Advection moves the spectrum off the real line, so the states follow from one another in short stages.
@@ -93,35 +92,39 @@ impl Planner {
             };
             let duration = interval / repeats;
             let (shift, series) = if self.scheme.step().is_some() {
-                let damping = 1.0 + duration * self.least_decay;
-                (
-                    duration / damping,
-                    Series { coefficients: vec![1.0 / damping], size: 1.0 / damping, is_real: false },
-                )
+                self.implicit_step(duration)
             } else {
-                let best = duration / AGE_OVER_SHIFT[1];
-                let shift = stages
-                    .iter()
-                    .map(|stage| stage.shift)
-                    .find(|shift| NEAR_ENOUGH.contains(&(shift / best)))
-                    .unwrap_or(best);
-                let function = |rate| {
-                    (1.0 + shift * rate)
-                        * self.scheme.complex_amplification(rate + self.least_decay, duration)
-                };
-                (
-                    shift,
-                    Series::around_parabola(
-                        function,
-                        shift,
-                        rate,
-                        (COMPLEX_SLACK * self.finest).max(FINEST_COMPLEX),
-                    )
-                    .ok_or_else(no_series)?,
-                )
+                self.drift(duration, rate, &stages)?
             };
             stages.push(Stage { shift, series: vec![series], repeats: repeats as usize });
         }
         Ok(stages)
+    }
+
+    /// The shift and the constant series of one implicit Euler step.
+    fn implicit_step(&self, duration: f64) -> (f64, Series) {
+        let damping = 1.0 + duration * self.least_decay;
+        (
+            duration / damping,
+            Series { coefficients: vec![1.0 / damping], size: 1.0 / damping, is_real: false },
+        )
+    }
+
+    /// The shift and the series for an exact advance by `duration`. The shift of an earlier stage saves a factorization.
+    fn drift(&self, duration: f64, rate: f64, stages: &[Stage]) -> Result<(f64, Series), NumericalError> {
+        let best = duration / AGE_OVER_SHIFT_WITH_ADVECTION;
+        let shift = stages
+            .iter()
+            .map(|stage| stage.shift)
+            .find(|shift| NEAR_ENOUGH.contains(&(shift / best)))
+            .unwrap_or(best);
+        let function = |rate| {
+            (1.0 + shift * rate) * self.scheme.complex_amplification(rate + self.least_decay, duration)
+        };
+        Ok((
+            shift,
+            Series::around_parabola(function, shift, rate, (COMPLEX_SLACK * self.finest).max(FINEST_COMPLEX))
+                .ok_or_else(no_series)?,
+        ))
     }
 }

@@ -7,6 +7,8 @@
 //! system is eliminated as it grows, which needs no eigenvectors. The cost hardly depends on the rank
 //! or on the number of time steps (Simoncini, "Computational methods for linear matrix equations", 2016).
 
+use std::collections::VecDeque;
+
 use faer::{Mat, MatRef};
 
 use super::system::SpaceTime;
@@ -74,18 +76,10 @@ impl<'a> SpaceProblem<'a> {
         let system = self.system;
         let size = load.len();
         let mut residual = vector::norm(&load) * weights.norm_l2();
-        let (goal, least_looseness) = match (accuracy, &system.solver) {
-            (Accuracy::Within(goal), _) => (goal.max(LEAST_TOLERANCE * residual), 0.0),
-            (Accuracy::Rough(share), Solver::Iterative { contraction: Some(gap), .. })
-                if *gap <= NEARLY_SEPARABLE =>
-            {
-                (share * residual, NEARLY_SEPARABLE)
-            }
-            (Accuracy::Rough(share), _) => (share * residual, 0.0),
-        };
+        let (goal, least_looseness) = self.goal(accuracy, residual);
         // Q, and as many of the last columns of M Q as the orthogonalisation needs.
         let mut basis = Vec::new();
-        let mut loads = std::collections::VecDeque::new();
+        let mut loads = VecDeque::new();
         let mut columns: Vec<Eliminated> = Vec::new();
         let mut direction = vec![0.0; size];
         let mut spent = vec![0.0; size];
@@ -122,13 +116,7 @@ impl<'a> SpaceProblem<'a> {
                 self.transpose,
                 &mut work.borrow_mut().scratch,
             );
-            let recent = basis[basis.len() - loads.len() * size..].chunks(size);
-            let overlaps = recent.zip(&loads).map(|(direction, earlier)| {
-                let overlap = vector::dot(direction, &load);
-                vector::add_scaled(&mut load, -overlap, earlier);
-                overlap
-            });
-            let overlaps: Vec<f64> = overlaps.collect();
+            let overlaps = orthogonalise(&mut load, &basis, &loads);
             let column = self.eliminated(&mut columns, length, &overlaps, weights);
             residual = vector::norm(&load) * (&column.lower * &column.right_side).norm_l2();
             columns.push(column);
@@ -144,6 +132,19 @@ impl<'a> SpaceProblem<'a> {
             dense::product(self.substituted(columns).transpose(), wanted).as_ref(),
         );
         Ok(solution)
+    }
+
+    /// The residual to reach from this first one, and the tolerance below which no inner solve needs to go.
+    fn goal(&self, accuracy: Accuracy, residual: f64) -> (f64, f64) {
+        match (accuracy, &self.system.solver) {
+            (Accuracy::Within(goal), _) => (goal.max(LEAST_TOLERANCE * residual), 0.0),
+            (Accuracy::Rough(share), Solver::Iterative { contraction: Some(gap), .. })
+                if *gap <= NEARLY_SEPARABLE =>
+            {
+                (share * residual, NEARLY_SEPARABLE)
+            }
+            (Accuracy::Rough(share), _) => (share * residual, 0.0),
+        }
     }
 
     /// The next column. `length` normalised its vector, and `overlaps` are the entries of H down to the diagonal.
@@ -186,4 +187,17 @@ impl<'a> SpaceProblem<'a> {
         }
         rows
     }
+}
+
+/// Takes from `load` its parts along the last columns of Q, whose products with M are `loads`, and returns their sizes.
+/// This is the modified Gram–Schmidt method in the inner product of M.
+fn orthogonalise(load: &mut [f64], basis: &[f64], loads: &VecDeque<Vec<f64>>) -> Vec<f64> {
+    let size = load.len();
+    let recent = basis[basis.len() - loads.len() * size..].chunks(size);
+    let overlaps = recent.zip(loads).map(|(direction, earlier)| {
+        let overlap = vector::dot(direction, load);
+        vector::add_scaled(load, -overlap, earlier);
+        overlap
+    });
+    overlaps.collect()
 }

@@ -180,19 +180,24 @@ impl Rings {
             (true, false) => DECAYS.map(|share| share / watched).into(),
             (false, _) => vec![start.decay],
         };
-        let mut best = (f64::INFINITY, start.decay.max(decays[0]), diffusivities[diffusivities.len() / 2]);
+        let mut least_cost = f64::INFINITY;
+        let mut best_decay = start.decay.max(decays[0]);
+        let mut best_diffusivity = diffusivities[diffusivities.len() / 2];
         for &decay in decays.iter().filter(|decay| !is_steady || **decay > 0.0) {
             let rule = self.rule(model, &Constants { decay, ..start.clone() });
             for &diffusivity in &diffusivities {
                 let doubt = (diffusivity / natural).ln().powi(2) + (1.0 + decay * watched).ln().powi(2);
                 let cost = self.miss(&rule, diffusivity, dimension) * (1.0 + PREFERENCE * doubt);
-                if cost < best.0 {
-                    best = (cost, decay, diffusivity);
+                if cost < least_cost {
+                    least_cost = cost;
+                    best_decay = decay;
+                    best_diffusivity = diffusivity;
                 }
             }
         }
-        let mut constants = Constants { decay: if is_decay_unknown { best.1 } else { start.decay }, ..start };
-        unknown_axes.into_iter().for_each(|axis| constants.set(axis, best.2));
+        let mut constants =
+            Constants { decay: if is_decay_unknown { best_decay } else { start.decay }, ..start };
+        unknown_axes.into_iter().for_each(|axis| constants.set(axis, best_diffusivity));
         constants
     }
 }

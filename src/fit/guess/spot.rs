@@ -46,17 +46,8 @@ impl Spot {
             sums.iter().zip(counts).map(|(sum, count)| sum / count).collect()
         };
         let mut pictures: Vec<Vec<f64>> = frames.iter().map(means).collect();
-        // What is warm all the time is no source, unless there are too few frames to tell.
-        let mut floor = pictures.iter().fold(vec![f64::INFINITY; cells.count()], |mut floor, picture| {
-            vector::update(&mut floor, picture, f64::min);
-            floor
-        });
-        if frames.len() < FEWEST_FRAMES_FOR_A_FLOOR {
-            floor.retain(|value| value.is_finite());
-            let rank = floor.len().checked_sub(1)? / ONE_COOL_CELL_IN;
-            let low = *floor.select_nth_unstable_by(rank, f64::total_cmp).1;
-            floor = vec![ambient.filter(|_| !is_dense).map_or(low, |ambient| sign * ambient); cells.count()];
-        }
+        let floor =
+            floor(&pictures, cells.count(), ambient.filter(|_| !is_dense).map(|ambient| sign * ambient))?;
         pictures.iter_mut().for_each(|picture| vector::add_scaled(picture, -1.0, &floor));
         let entries = pictures.iter().flat_map(|picture| (0..picture.len()).map(move |cell| (picture, cell)));
         let (picture, top) = entries
@@ -65,17 +56,8 @@ impl Spot {
 
         let centre_of = |cell: usize| cells.centre(points, cell);
         let half_radius = |centre: Point| {
-            let mut by_distance: Vec<(f64, f64)> = (0..picture.len())
-                .map(|cell| (point::distance(centre_of(cell), centre), picture[cell]))
-                .collect();
-            by_distance.retain(|(_, rise)| rise.is_finite());
-            by_distance.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-            // Where the cells below half the height begin to outnumber those above it.
-            let lead = by_distance.iter().scan(0, |lead, (distance, rise)| {
-                *lead += if *rise > picture[top] / 2.0 { 1 } else { -1 };
-                Some((*lead, *distance))
-            });
-            lead.max_by_key(|(lead, _)| *lead).map_or(0.0, |(_, distance)| distance) + cells.size / 2.0
+            radius_at(picture[top] / 2.0, picture, |cell| point::distance(centre_of(cell), centre))
+                + cells.size / 2.0
         };
         let radius = half_radius(centre_of(top));
         let crown = (0..picture.len()).filter(|&cell| {
@@ -121,4 +103,33 @@ impl Spot {
         };
         (0..recording.frames()).scan(first, next).collect()
     }
+}
+
+/// For each of `cells`, the level that is taken off its pictures. `None` if no cell has a reading.
+/// What is warm all the time is no source, unless there are too few pictures to tell. Then one level serves all cells.
+fn floor(pictures: &[Vec<f64>], cells: usize, ambient: Option<f64>) -> Option<Vec<f64>> {
+    let mut floor = pictures.iter().fold(vec![f64::INFINITY; cells], |mut floor, picture| {
+        vector::update(&mut floor, picture, f64::min);
+        floor
+    });
+    if pictures.len() >= FEWEST_FRAMES_FOR_A_FLOOR {
+        return Some(floor);
+    }
+    floor.retain(|value| value.is_finite());
+    let rank = floor.len().checked_sub(1)? / ONE_COOL_CELL_IN;
+    let low = *floor.select_nth_unstable_by(rank, f64::total_cmp).1;
+    Some(vec![ambient.unwrap_or(low); cells])
+}
+
+/// The distance at which the cells below `level` begin to outnumber those above it.
+fn radius_at(level: f64, picture: &[f64], distance: impl Fn(usize) -> f64) -> f64 {
+    let mut by_distance: Vec<(f64, f64)> =
+        (0..picture.len()).map(|cell| (distance(cell), picture[cell])).collect();
+    by_distance.retain(|(_, rise)| rise.is_finite());
+    by_distance.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let lead = by_distance.iter().scan(0, |lead, (distance, rise)| {
+        *lead += if *rise > level { 1 } else { -1 };
+        Some((*lead, *distance))
+    });
+    lead.max_by_key(|(lead, _)| *lead).map_or(0.0, |(_, distance)| distance)
 }

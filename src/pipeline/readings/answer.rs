@@ -30,36 +30,15 @@ pub fn answer<'a>(
 ) -> Result<Answer, Failure> {
     let problem = job.problem;
     let summary = &fitted.summary;
-    // Cold spots were only fitted so that they do not disturb the sources.
-    // Beside them, a warm source must stand clear of zero, since it may only mend their shape.
-    let margin = if observed.has_cold_spots { CLEAR_OF_ZERO } else { 0.0 };
-    let is_wanted = |found: &&Found| {
-        found.heat.value > margin * found.heat.deviation.min(f64::MAX) || !job.search.prior.nonnegative
-    };
-    let mut sources: Vec<Source> =
-        summary.sources.iter().filter(is_wanted).map(|found| reported(job, found)).collect();
-    if !sources.iter().all(|source| is_a_glow(job, source)) {
-        let glows: Vec<Source> = sources.extract_if(.., |source| is_a_glow(job, source)).collect();
-        glows.first().into_iter().for_each(|glow| diagnosis::glow_from_outside(glow, log));
-    }
-    sources.sort_by(|a, b| b.heat.abs().total_cmp(&a.heat.abs()));
+    let mut sources = listed_sources(job, observed, &summary.sources, log);
     let prediction = Prediction { job, observed, slices: &fitted.predicted };
     let fit =
         Fit { ambient_std: summary.ambient_deviation, ..prediction.fit(fitted.ambient, summary.parameters) };
 
     warn_of_the_camera(job, observed, &fitted, &fit, log);
     warn_of_the_model(job, observed, &stage, &fitted, &fit, log);
-    let used = (0..job.points.count())
-        .filter(|&site| job.points.counts(site))
-        .map(|site| job.points.positions[site])
-        .collect();
-    let view = diagnosis::View {
-        used,
-        length: stage.length(job),
-        spread: stage.finest_detail(job),
-        pitch: job.points.pitch,
-    };
-    diagnosis::loose_sources(problem, job.search, &view, &mut sources, log);
+
+    diagnosis::loose_sources(problem, job.search, &view(job, &stage), &mut sources, log);
     diagnosis::loose_constants(&problem.model, &summary.loose, log);
     let converged = diagnosis::search_convergence(job.search, &estimate, log)
         & diagnosis::fit_convergence(fitted.stop, log)
@@ -87,6 +66,37 @@ pub fn answer<'a>(
     })
 }
 
+/// The sources that the result lists, the strongest first.
+fn listed_sources(job: Job<'_>, observed: &Observed<'_>, found: &[Found], log: &mut Log<'_>) -> Vec<Source> {
+    // Cold spots were only fitted so that they do not disturb the sources.
+    // Beside them, a warm source must stand clear of zero, since it may only mend their shape.
+    let margin = if observed.has_cold_spots { CLEAR_OF_ZERO } else { 0.0 };
+    let is_wanted = |found: &&Found| {
+        found.heat.value > margin * found.heat.deviation.min(f64::MAX) || !job.search.prior.nonnegative
+    };
+    let mut sources: Vec<Source> = found.iter().filter(is_wanted).map(|found| reported(job, found)).collect();
+    if !sources.iter().all(|source| is_a_glow(job, source)) {
+        let glows: Vec<Source> = sources.extract_if(.., |source| is_a_glow(job, source)).collect();
+        glows.first().into_iter().for_each(|glow| diagnosis::glow_from_outside(glow, log));
+    }
+    sources.sort_by(|a, b| b.heat.abs().total_cmp(&a.heat.abs()));
+    sources
+}
+
+/// Where the part was seen, and how sharply.
+fn view(job: Job<'_>, stage: &Stage) -> diagnosis::View {
+    let used = (0..job.points.count())
+        .filter(|&site| job.points.counts(site))
+        .map(|site| job.points.positions[site])
+        .collect();
+    diagnosis::View {
+        used,
+        length: stage.length(job),
+        spread: stage.finest_detail(job),
+        pitch: job.points.pitch,
+    }
+}
+
 /// Whether a source is no spot, but heat that spreads into the whole frame from beyond an open side.
 fn is_a_glow(job: Job<'_>, source: &Source) -> bool {
     /// In diagonals of the part.
@@ -95,6 +105,7 @@ fn is_a_glow(job: Job<'_>, source: &Source) -> bool {
     source.width > WIDE * geometry.size() && geometry.locate(point::padded(&source.position), None).is_none()
 }
 
+/// A fitted source in the result's terms. The heat capacity turns a rise into heat, and adds its own error to the bar.
 fn reported(job: Job<'_>, found: &Found) -> Source {
     let dimension = job.problem.geometry.dimension();
     let capacity = job.problem.model.heat_capacity;

@@ -97,9 +97,11 @@ fn mesh_error(
     finer: &Stage,
     fitted: &Fitted,
 ) -> Result<(f64, bool), Failure> {
-    /// The largest change, and the χ² of all changes: a fixed amount, and a share for each reading.
+    /// In units of the noise: no change may be larger.
     const LARGEST: f64 = 0.6;
-    const CHI_SQUARE: [f64; 2] = [6.0, 1e-3];
+    /// The χ² of all changes may be a fixed amount, and a share for each reading.
+    const CHI_SQUARE: f64 = 6.0;
+    const CHI_SQUARE_FOR_A_READING: f64 = 1e-3;
     let blur = Blur::new(job.points);
     let data = observed.data(job, blur.as_ref(), None);
     let evaluations = AtomicUsize::new(0);
@@ -118,10 +120,9 @@ fn mesh_error(
     let count = data.whitening.weights.iter().filter(|weight| **weight > 0.0).count() as f64;
     let noise = (vector::dot(&residuals, &residuals) / count).sqrt().max(1.0);
     let largest = vector::largest_magnitude(&errors) / noise;
-    Ok((
-        largest,
-        largest < LARGEST && (vector::norm(&errors) / noise).powi(2) < CHI_SQUARE[0] + CHI_SQUARE[1] * count,
-    ))
+    let allowed = CHI_SQUARE + CHI_SQUARE_FOR_A_READING * count;
+    let is_negligible = largest < LARGEST && (vector::norm(&errors) / noise).powi(2) < allowed;
+    Ok((largest, is_negligible))
 }
 
 /// Whether the fitted sources' heat has reached a wall that the stage's box lacks.

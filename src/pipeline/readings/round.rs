@@ -41,6 +41,7 @@ impl Fitted {
     }
 }
 
+/// Fits from `sources`, and leaves the fitted constants in `stage`. Only new evidence starts a search for other sources.
 pub fn round(
     job: Job<'_>,
     observed: &Observed<'_>,
@@ -86,7 +87,7 @@ pub fn round(
     let is_mismatch = fitter.is_mismatch(&fit);
     let relaxation = if is_mismatch { fitter.best_relaxation(&mut fit)? } else { None };
     let rise = sources_rise(data, &fit.forward, &fit.sources(), observed.reference)?;
-    let (predicted, ambient, unevenness) = with_background(data, &rise);
+    let WithBackground { predicted, ambient, unevenness } = with_background(data, &rise);
     let as_slices =
         |rows: Vec<f64>| Array2::from_shape_vec(observed.slices.values.dim(), rows).unwrap_or_default();
     stage.constants = fit.forward.constants.clone();
@@ -106,6 +107,7 @@ pub fn round(
     })
 }
 
+/// The sources and constants with their error bars.
 fn summarised<'a>(
     job: Job<'_>,
     observed: &Observed<'_>,
@@ -139,6 +141,7 @@ fn noise_variance(
     }
 }
 
+/// What the sources and the Dirichlet sides add to the slices, blurred but not whitened.
 pub fn sources_rise(
     data: &Data<'_>,
     forward: &Forward<'_>,
@@ -150,8 +153,16 @@ pub fn sources_rise(
     Ok(rise)
 }
 
-/// The rise with the background that best explains the rest, that background's ambient, and the span of its unevenness.
-fn with_background(data: &Data<'_>, rise: &[f64]) -> (Vec<f64>, f64, f64) {
+struct WithBackground {
+    predicted: Vec<f64>,
+    /// Counted from the reference.
+    ambient: f64,
+    /// The span of the background's uneven part.
+    unevenness: f64,
+}
+
+/// Adds to the sources' rise the background that best explains the rest of the data.
+fn with_background(data: &Data<'_>, rise: &[f64]) -> WithBackground {
     let mut rest = data.values.clone();
     data.whitening.of_sparse(SparseVector::from_dense(rise.to_vec())).add_to(&mut rest, -1.0);
     let mut predicted = rise.to_vec();
@@ -168,7 +179,7 @@ fn with_background(data: &Data<'_>, rise: &[f64]) -> (Vec<f64>, f64, f64) {
     let seen =
         uneven.iter().zip(&data.whitening.weights).take(data.sites).filter(|(_, weight)| **weight > 0.0);
     let [low, high] = seen.fold([0.0_f64; 2], |[low, high], (value, _)| [low.min(*value), high.max(*value)]);
-    (predicted, ambient, high - low)
+    WithBackground { predicted, ambient, unevenness: high - low }
 }
 
 /// How the readings that Dirichlet sides cause change with the ambient.
@@ -184,6 +195,7 @@ pub fn boundary_slope(
     Ok(slope)
 }
 
+/// How the slices change with an unknown ambient. `None` unless Dirichlet values make that uneven.
 fn per_ambient(
     job: Job<'_>,
     observed: &Observed<'_>,

@@ -23,6 +23,7 @@ const SQUARE: f64 = 0.6;
 const FEWEST_PIXELS_TO_BIN: usize = 40_000;
 const FEWEST_SQUARES: f64 = 2_500.0;
 
+/// The final fit. It starts anew if the fitted constants or sources show that the stage was the wrong one.
 pub fn fit(
     job: Job<'_>,
     observed: &mut Observed<'_>,
@@ -32,9 +33,8 @@ pub fn fit(
 ) -> Result<Fitted, Failure> {
     let set_up_for = stage.finest_detail(job);
     let mut fitted = from_seeds(job, observed, stage, &seeds.sources, log)?;
-    if (stage.finest_detail(job) / set_up_for).ln().abs() > OTHER_SCALE.ln()
-        && (fitted.is_mismatch || !stage.is_closed_form())
-    {
+    let has_another_scale = (stage.finest_detail(job) / set_up_for).ln().abs() > OTHER_SCALE.ln();
+    if has_another_scale && (fitted.is_mismatch || !stage.is_closed_form()) {
         log.applications += stage.meshed.propagation.evolution.applications();
         *stage = Stage::new(job, &stage.guess(), observed)?;
         *seeds = seeds::search(job, observed, stage, log)?;
@@ -48,6 +48,22 @@ pub fn fit(
         fitted = from_seeds(job, observed, stage, &seeds.sources, log)?;
     }
     let warnings_before = log.warnings.len();
+    let fitted = on_finer_meshes(job, observed, stage, seeds, fitted, log)?;
+    let Some(correction) = &job.problem.correction else { return Ok(fitted) };
+    // The error of the mesh that has served so far is about to be taken out.
+    log.warnings.truncate(warnings_before);
+    corrected(job, correction, observed, stage, fitted, log)
+}
+
+/// Refines the mesh and fits again, for as long as a finer mesh changes the prediction by enough to matter.
+fn on_finer_meshes(
+    job: Job<'_>,
+    observed: &mut Observed<'_>,
+    stage: &mut Stage,
+    seeds: &mut Seeds,
+    mut fitted: Fitted,
+    log: &mut Log<'_>,
+) -> Result<Fitted, Failure> {
     for refinements in 0.. {
         let Some(finer) = finer_stage(job, observed, stage, &fitted, refinements, log)? else { break };
         log.phase(Phase::Refining)?;
@@ -64,10 +80,7 @@ pub fn fit(
         };
         fitted = revised(job, observed, stage, &fitted.sources, change, log)?;
     }
-    let Some(correction) = &job.problem.correction else { return Ok(fitted) };
-    // The error of the mesh that has served so far is about to be taken out.
-    log.warnings.truncate(warnings_before);
-    corrected(job, correction, observed, stage, fitted, log)
+    Ok(fitted)
 }
 
 /// A large image is fitted in squares of pixels first, where the many trials cost a fraction.
@@ -116,6 +129,7 @@ fn square_size(job: Job<'_>, stage: &Stage) -> Option<usize> {
     (job.points.grid.is_some() && pixels >= FEWEST_PIXELS_TO_BIN && size > 1).then_some(size)
 }
 
+/// Fits, and fits again for as long as the residual changes the noise, the outliers, the time basis or the ambient.
 fn revised(
     job: Job<'_>,
     observed: &mut Observed<'_>,

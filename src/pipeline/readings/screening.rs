@@ -51,13 +51,10 @@ impl Screened<'_> {
         // After a long heating most readings are warm, and only the first frames are not.
         let is_in_every_frame = || {
             let last = self.recording.frames() - 1;
-            let mut values: Vec<f64> = (0..job.points.count())
-                .map(|site| self.recording.used(last, site))
-                .filter(|value| !value.is_nan())
-                .collect();
+            let mut values = self.used_in(last);
             !values.is_empty()
                 && vector::median(&mut values) - self.quantile(0.5) < 0.5 * (middle - low)
-                && self.is_first_frame_warm(job, low, middle)
+                && self.is_first_frame_warm(low, middle)
         };
         self.sample.len() >= FEWEST_READINGS
             && !job.problem.model.has_dirichlet_values()
@@ -67,11 +64,14 @@ impl Screened<'_> {
             && is_in_every_frame()
     }
 
-    fn is_first_frame_warm(&self, job: Job<'_>, low: f64, middle: f64) -> bool {
-        let mut values: Vec<f64> = (0..job.points.count())
-            .map(|site| self.recording.used(0, site))
-            .filter(|value| !value.is_nan())
-            .collect();
+    /// The readings of one frame that are in use.
+    fn used_in(&self, frame: usize) -> Vec<f64> {
+        let sites = 0..self.recording.points.count();
+        sites.map(|site| self.recording.used(frame, site)).filter(|value| !value.is_nan()).collect()
+    }
+
+    fn is_first_frame_warm(&self, low: f64, middle: f64) -> bool {
+        let mut values = self.used_in(0);
         !values.is_empty() && vector::median(&mut values) > (low + middle) / 2.0
     }
 
@@ -92,11 +92,7 @@ impl Screened<'_> {
     pub fn floor(&self, noise: f64, frames_before: usize) -> f64 {
         /// A quarter of Gaussian noise lies this far below its mean.
         const QUARTILE: f64 = 0.674;
-        let recording = &self.recording;
-        let mut before: Vec<f64> = (0..recording.points.count())
-            .map(|site| recording.used(0, site))
-            .filter(|value| !value.is_nan())
-            .collect();
+        let mut before = self.used_in(0);
         if frames_before > 0 && !before.is_empty() {
             return vector::median(&mut before);
         }

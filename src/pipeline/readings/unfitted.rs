@@ -95,16 +95,24 @@ fn solve(job: Job<'_>, observed: &Observed<'_>, stage: &Stage, log: &mut Log<'_>
         }
         row += share * shift.unwrap_or(0.0);
     }
+    let last = last_field(stage, &states, ambient)?;
+    Ok(Solved { estimate, ambient, ambient_std, predicted, last })
+}
+
+/// All coefficients of the temperature at the end time.
+fn last_field(stage: &Stage, states: &[Vec<f64>], ambient: f64) -> Result<Vec<f64>, Failure> {
+    let space = stage.meshed.space();
+    let propagation = &stage.meshed.propagation;
     let mut last = vec![ambient; space.count];
     vector::add_scaled(
         &mut last[..space.free],
         1.0,
-        &vector::mixed(&states, propagation.mixing_at_the_end(stage.constants.timing).as_ref())[0],
+        &vector::mixed(states, propagation.mixing_at_the_end(stage.constants.timing).as_ref())[0],
     );
     stage
         .medium
         .boundary_field(ambient, space)?
         .iter()
         .for_each(|field| vector::add_scaled(&mut last, 1.0, field));
-    Ok(Solved { estimate, ambient, ambient_std, predicted, last })
+    Ok(last)
 }

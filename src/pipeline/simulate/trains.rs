@@ -104,16 +104,7 @@ impl Simulation<'_> {
             _ => evolved.readings,
         };
         as_measured(problem, &mut values);
-        let listed = |source: &Source| {
-            let position = &source.shape.centre[..problem.geometry.dimension()];
-            report::Source::new(
-                position,
-                problem.model.heat_capacity * source.strength,
-                source.shape.variance.sqrt(),
-            )
-        };
-        let mut sources: Vec<_> = self.sources().iter().map(listed).collect();
-        sources.sort_by(|a, b| b.heat.abs().total_cmp(&a.heat.abs()));
+        let sources = self.given_sources();
         let files = output::files(problem, fields.as_ref(), &Predicted::whole(values), &sources);
         let mut settings = problem.settings.clone();
         settings["discretization"]["automatic"] = false.into();
@@ -132,6 +123,22 @@ impl Simulation<'_> {
             files: files.iter().map(|(name, _)| name.to_string()).collect(),
         };
         Ok(Outcome { result, files })
+    }
+
+    /// The sources as the spec gives them, the strongest first.
+    fn given_sources(&self) -> Vec<report::Source> {
+        let problem = self.problem;
+        let listed = |source: &Source| {
+            let position = &source.shape.centre[..problem.geometry.dimension()];
+            report::Source::new(
+                position,
+                problem.model.heat_capacity * source.strength,
+                source.shape.variance.sqrt(),
+            )
+        };
+        let mut sources: Vec<_> = self.sources().iter().map(listed).collect();
+        sources.sort_by(|a, b| b.heat.abs().total_cmp(&a.heat.abs()));
+        sources
     }
 }
 

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::formats::Unit;
 use crate::report::{Remedy, Warning};
-use crate::spec::{Inputs, Kind, Limits};
+use crate::spec::{Inputs, Kind, Limits, Spec};
 
 /// What each section's check reads, and where it leaves its warnings and the echo of its settings.
 pub struct Context<'a> {
@@ -13,13 +13,30 @@ pub struct Context<'a> {
     pub kind: Kind,
     pub warnings: Vec<Warning>,
     pub settings: serde_json::Value,
-    /// The one that the uploaded geometry names.
+    /// The unit of length that the uploaded geometry names.
     pub unit: Option<Unit>,
     /// See [`Inputs::tessellation`].
     pub tessellation: Option<Vec<u8>>,
 }
 
-impl Context<'_> {
+impl<'a> Context<'a> {
+    pub fn new(spec: &Spec, inputs: &'a Inputs, limits: &'a Limits) -> Self {
+        let mut settings = json!({"name": spec.name, "kind": spec.kind});
+        if let Some(units) = &spec.units {
+            settings["units"] = json!(units);
+        }
+        Self {
+            inputs,
+            limits,
+            kind: spec.kind,
+            warnings: Vec::new(),
+            settings,
+            unit: None,
+            tessellation: inputs.tessellation.clone(),
+        }
+    }
+
+    /// Warns that a setting has no effect.
     pub fn ignore(&mut self, field: &str, reason: &str) {
         self.warnings.push(Warning::new("setting_ignored", format!("{field} has no effect: {reason}.")));
     }

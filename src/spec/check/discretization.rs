@@ -61,20 +61,40 @@ fn usual_degree(spec: &DiscretizationSpec, geometry: &Geometry) -> usize {
 /// Checks the limits on the given mesh or the coarsest automatic one, and that arrays of coefficients fit it.
 pub(super) fn check_size(problem: &Problem) -> Result<(), Refusal> {
     let mesh = problem.meshing.given.clone().unwrap_or_else(|| problem.mesher().coarsest());
-    let limits = &problem.limits;
+
     let field = ["size", "element_size"]
         .into_iter()
         .find(|field| !problem.settings["discretization"][field].is_null());
     let pointer = field.map_or("/discretization".into(), |field| format!("/discretization/{field}"));
+
+    check_limits(problem, &mesh, &pointer)?;
+
+    check_arrays(problem, mesh.coefficients())?;
+    let dirichlet_sides = problem.model.equation.dirichlet_sides();
+    let is_all_dirichlet = |(patch, sizes): (usize, Vec<f64>)| {
+        sizes.iter().enumerate().any(|(d, &size)| {
+            dirichlet_sides.iter().filter(|side| (side.patch, side.direction) == (patch, d)).count() as f64
+                >= size
+        })
+    };
+    if problem.meshing.given.is_some() && mesh.sizes().enumerate().all(is_all_dirichlet) {
+        return Err(Refusal::spec(pointer, "every coefficient lies on a Dirichlet side; use a finer mesh"));
+    }
+    Ok(())
+}
+
+/// The mesh must be within the limits on unknowns and on memory. `pointer` names the field that set it.
+fn check_limits(problem: &Problem, mesh: &Mesh, pointer: &str) -> Result<(), Refusal> {
+    let limits = &problem.limits;
     let count = mesh.coefficients();
-    let memory = problem.mesher().bytes(&mesh);
+    let memory = problem.mesher().bytes(mesh);
     // A simulation with a core for each direction holds no full vectors, and has an estimate of its own.
     let has_vectors =
         problem.simulator.as_ref().is_none_or(|solver| solver.tt_format != Some(TtFormat::Directions));
     let is_numbered = has_vectors || count <= limits.max_unknowns as f64;
     if is_numbered && count > limits.max_unknowns.min(u32::MAX as usize / 2) as f64 {
         return Err(Refusal::limit(
-            &pointer,
+            pointer,
             format!(
                 "{} unknowns",
                 if count < LARGEST_SPELLED_OUT { format!("{count}") } else { format!("{count:e}") }
@@ -85,13 +105,17 @@ pub(super) fn check_size(problem: &Problem) -> Result<(), Refusal> {
     }
     if has_vectors && memory > limits.max_job_memory_bytes as f64 {
         return Err(Refusal::limit(
-            &pointer,
+            pointer,
             format!("an estimated {memory:.0} bytes of memory"),
             "max-job-memory-bytes",
             limits.max_job_memory_bytes,
         ));
     }
+    Ok(())
+}
 
+/// Each array of coefficients in the spec must belong to a given mesh with `count` of them.
+fn check_arrays(problem: &Problem, count: f64) -> Result<(), Refusal> {
     let measurement = &problem.measurement;
     let mut arrays = Vec::new();
     if let Sites::Coefficients = measurement.sites {
@@ -131,16 +155,6 @@ pub(super) fn check_size(problem: &Problem) -> Result<(), Refusal> {
                 ),
             ));
         }
-    }
-    let dirichlet_sides = problem.model.equation.dirichlet_sides();
-    let is_all_dirichlet = |(patch, sizes): (usize, Vec<f64>)| {
-        sizes.iter().enumerate().any(|(d, &size)| {
-            dirichlet_sides.iter().filter(|side| (side.patch, side.direction) == (patch, d)).count() as f64
-                >= size
-        })
-    };
-    if problem.meshing.given.is_some() && mesh.sizes().enumerate().all(is_all_dirichlet) {
-        return Err(Refusal::spec(pointer, "every coefficient lies on a Dirichlet side; use a finer mesh"));
     }
     Ok(())
 }

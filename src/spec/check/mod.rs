@@ -19,8 +19,6 @@ mod unknowns;
 mod upload;
 mod within;
 
-use serde_json::json;
-
 use super::SolverSettings;
 use super::problem::{Problem, Sites, Task};
 use super::{Inputs, Kind, Limits, Method, Refusal, Spec};
@@ -28,22 +26,11 @@ pub use cad::Shaping;
 use context::Context;
 pub use geometry::{Uploaded, uploaded_geometry};
 
+/// Parses the spec, reads its uploads, and checks each section in the order in which they depend on each other.
 pub fn prepare(inputs: &Inputs, limits: &Limits) -> Result<Problem, Refusal> {
     let mut spec = Spec::parse(&inputs.spec)?;
     ranges::check(&spec)?;
-    let mut settings = json!({"name": spec.name, "kind": spec.kind});
-    if let Some(units) = &spec.units {
-        settings["units"] = json!(units);
-    }
-    let mut context = Context {
-        inputs,
-        limits,
-        kind: spec.kind,
-        warnings: Vec::new(),
-        settings,
-        unit: None,
-        tessellation: inputs.tessellation.clone(),
-    };
+    let mut context = Context::new(&spec, inputs, limits);
     let solver = match spec.kind {
         Kind::Reconstruct => SolverSettings::new(&spec.solver.clone().unwrap_or_default()),
         Kind::Simulate => SolverSettings::for_a_simulation(spec.solver.as_ref()),
@@ -78,18 +65,25 @@ pub fn prepare(inputs: &Inputs, limits: &Limits) -> Result<Problem, Refusal> {
         warnings,
         settings,
     };
-    cad::check_method(&problem)?;
-    check_coefficients(&problem)?;
+    check_as_a_whole(&mut problem, is_automatic)?;
+    Ok(problem)
+}
+
+/// What depends on several sections at once: whether the solver suits the part and the model, and fits in memory.
+/// If the solver `is_automatic`, this also decides whether it takes tensor trains.
+fn check_as_a_whole(problem: &mut Problem, is_automatic: bool) -> Result<(), Refusal> {
+    cad::check_method(problem)?;
+    check_coefficients(problem)?;
     match &problem.simulator {
         Some(simulator) => problem.check_simulation_in_trains(simulator)?,
         None if is_automatic => problem.choose_trains(),
         None => {}
     }
-    discretization::check_size(&problem)?;
+    discretization::check_size(problem)?;
     if let Task::Reconstruct(search) = &problem.task {
-        search.solver.check(&problem, search)?;
+        search.solver.check(problem, search)?;
     }
-    Ok(problem)
+    Ok(())
 }
 
 /// A vector of coefficients is not fitted, so it gives no constant and no source's timing.

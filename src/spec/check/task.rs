@@ -34,18 +34,7 @@ pub(super) fn search(
     if spec.initial.is_some() {
         return Err(Refusal::spec("/initial", "belongs to the kind `simulate`"));
     }
-    let has_trains = matches!(solver.method, Method::TtCgls | Method::Amen);
-    if let Some(given) = spec.solver.as_ref().filter(|_| !has_trains) {
-        let fields = [
-            given.tt_tolerance.map(|_| "solver.tt_tolerance"),
-            given.max_rank.map(|_| "solver.max_rank"),
-            given.tt_format.map(|_| "solver.tt_format"),
-        ];
-        let fields: Vec<&str> = fields.into_iter().flatten().collect();
-        if !fields.is_empty() {
-            context.ignore_fields(&fields, "only `tt_cgls` and `amen` keep tensor trains");
-        }
-    }
+    ignore_train_settings(spec, &solver, context);
     let prior = spec.prior.clone().unwrap_or_default();
     let name = prior.strategy.unwrap_or(Strategy::GlobalHybrid);
     let switch_at = prior.switch_at.unwrap_or(USUAL_SWITCH);
@@ -234,4 +223,20 @@ fn on_the_part(position: Point, geometry: &Geometry, model: &Model) -> Option<Po
         extended.and_then(|cuboid| cuboid.extended(&model.open_sides, FURTHEST * geometry.size()).geometry());
     let geometry = extended.as_ref().unwrap_or(geometry);
     Some(geometry.jet(geometry.locate(position, None)?).position)
+}
+
+/// Warns of settings for tensor trains that are given to a method without them.
+fn ignore_train_settings(spec: &Spec, solver: &SolverSettings, context: &mut Context<'_>) {
+    let has_trains = matches!(solver.method, Method::TtCgls | Method::Amen);
+    if let Some(given) = spec.solver.as_ref().filter(|_| !has_trains) {
+        let fields = [
+            given.tt_tolerance.map(|_| "solver.tt_tolerance"),
+            given.max_rank.map(|_| "solver.max_rank"),
+            given.tt_format.map(|_| "solver.tt_format"),
+        ];
+        let fields: Vec<&str> = fields.into_iter().flatten().collect();
+        if !fields.is_empty() {
+            context.ignore_fields(&fields, "only `tt_cgls` and `amen` keep tensor trains");
+        }
+    }
 }
