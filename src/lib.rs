@@ -2,6 +2,15 @@
 //!
 //! The product is the `retroheat` program and its HTTP API. The modules below are private, and
 //! each uses only those listed before it.
+//!
+//! # The way of one job
+//!
+//! 1. `api::submit` takes the POST, has a child process check it with `spec::prepare`, and queues it in the `store`.
+//! 2. `worker::pool` claims it and starts its process, `worker::child`, which calls `pipeline::run`.
+//! 3. `pipeline::readings` lists the stages: `observe` whitens the readings, `search` finds seeds by IAS, and `fit`
+//!    moves the sources until the readings that `source` predicts for them match.
+//! 4. `fit::posterior` turns the curvature of χ² into error bars, and `pipeline::readings::answer` into the result.
+//! 5. The child writes the result's files, `worker::recorder` commits them, and `api::results` serves them.
 
 mod linalg;
 

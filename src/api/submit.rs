@@ -1,4 +1,7 @@
 //! `POST /v1/jobs`.
+//!
+//! This ends with the job in the store's queue. The [`Pool`](crate::worker::Pool) of local workers, or the cluster's
+//! dispatcher, takes it from there.
 
 use axum::Json;
 use axum::extract::{Request, State};

@@ -1,4 +1,7 @@
 //! Proposes new sources where the residual's sums over cells peak, at every size of cell.
+//!
+//! This is a bank of matched filters: one more column a lowers χ² by (aᵀr)²/aᵀa, where r is the residual. A cell with
+//! a course in time stands in for a at first, and only the best peaks get their true responses.
 
 use super::edits::{Edit, Kind};
 use super::pruning::SHARE_OF_MISFIT;

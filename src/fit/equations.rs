@@ -1,4 +1,7 @@
 //! The Jacobian J of the predicted readings, and the normal equations JᵀJ δ = Jᵀr.
+//!
+//! r is the whitened residual. A parameter p that is believed to be μ ± σ adds 1/σ² to the diagonal, and (μ − p)/σ² to
+//! the right-hand side.
 
 use faer::Mat;
 
@@ -94,6 +97,7 @@ impl Fitter<'_> {
         })
     }
 
+    /// For sources that must lie on the boundary, the vectors that may not leave it. See [`Equations::in_sides`].
     fn in_sides(&self, fit: &Fit<'_>, layout: &Layout) -> Vec<(usize, Vec<f64>)> {
         let mut constraints = Vec::new();
         for (k, member) in fit.members.iter().enumerate().filter(|_| self.region.is_on_the_boundary) {
@@ -109,6 +113,7 @@ impl Fitter<'_> {
         constraints
     }
 
+    /// Whether a member has no derivatives, or has changed too much since they were taken.
     fn is_stale(&self, member: &Member) -> bool {
         let Some((then, _)) = member.slopes.as_deref() else { return true };
         let now = &member.source.shape;
@@ -162,7 +167,7 @@ impl Fitter<'_> {
         Ok(self.whitened(by_constant.into_iter().map(|(_, sum)| SparseVector::from_dense(sum)).collect()))
     }
 
-    /// What the beliefs add to χ².
+    /// What the beliefs add to χ²: the sum of ((p − μ)/σ)².
     pub(super) fn disbelief(&self, fit: &Fit<'_>, free: &[Unknown]) -> f64 {
         let timed = self.layout(fit, free).parameters.into_iter();
         let believable = timed.filter(|parameter| {

@@ -1,4 +1,6 @@
 //! Proposes fewer sources: one in place of a pair or of a cluster, and none in place of a doubtful one.
+//!
+//! A merged source has the centre and the covariance of its members, each weighted by the size of its image.
 
 use faer::Mat;
 

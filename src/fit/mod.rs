@@ -3,6 +3,10 @@
 //! [`Fitter::refine`] minimises χ² = ‖data − Σ strength × response‖² over the parameters of given sources.
 //! [`Fitter::select`] decides how many sources there are and how rich their shapes may be, and
 //! [`Fitter::summary`] gives the error bars. [`first_guess`] finds a start for constants of which nothing is known.
+//!
+//! A *member* is one shape of the fit, and its *response* is its whitened readings for unit strength. Members that
+//! form one bump are reported as one source. A *slope* is a derivative of a response. *Misfit* is the part of the
+//! residual that noise cannot account for, and *clutter* is a source that does not stand out from it.
 
 mod candidates;
 mod edits;

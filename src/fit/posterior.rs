@@ -48,7 +48,8 @@ pub(super) struct Posterior<'f, 'a> {
     pub fit: &'f Fit<'a>,
     pub equations: Equations,
     pub covariance: Mat<f64>,
-    /// For each shared constant that changes a steady heat: its parameter, a small step, and the model after that step.
+    /// For each shared constant that can change a source's heat or power: its parameter, a small step, and the model
+    /// after that step.
     shifted: Vec<(usize, f64, Forward<'a>)>,
 }
 

@@ -1,4 +1,7 @@
 //! Drops sources that the data do not call for, by likelihood-ratio tests.
+//!
+//! With G the Gram matrix of the responses, leaving out member k and solving again for the other strengths raises χ²
+//! by sₖ²/(G⁻¹)ₖₖ, where sₖ is its strength. That is its *gain*, and it stays if the gain is above its *bar*.
 
 use faer::Mat;
 

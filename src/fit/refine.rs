@@ -2,6 +2,9 @@
 //!
 //! This is the method of Levenberg and Marquardt with variable projection (Golub and Pereyra, 1973): the step is that of
 //! all parameters together, and the strengths are then solved for exactly at each trial.
+//!
+//! The step δ solves (JᵀJ + μ diag JᵀJ) δ = Jᵀr, with the priors added. The damping μ falls after a step that lowers
+//! χ², and rises after one that does not.
 
 use super::equations::Equations;
 use super::parameters::Parameter;
@@ -19,7 +22,8 @@ const SHARE_OF_MISFIT: f64 = 0.004;
 const LEAST_DAMPING: f64 = 1e-6;
 /// At this damping the search for a better point is given up.
 const MOST_DAMPING: f64 = 1e3;
-/// χ² has kinks, as where a start crosses a frame. One that promises less than this many least gains is a minimum.
+/// χ² has kinks, as where a start crosses a frame. A fit that is stuck at one counts as converged if its first step
+/// promised less than so many times the least gain.
 const KINK: f64 = 60.0;
 /// Along a curved valley, all further steps together gain at most this many times what the next one promises.
 const REACH: f64 = 5.0;

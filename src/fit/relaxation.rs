@@ -8,7 +8,7 @@ use crate::observe::{Pattern, Role};
 
 /// A relaxation is only named if it explains this share of the misfit.
 const LEAST_SHARE: f64 = 0.1;
-/// It is blamed for the whole if it explains this share. A missing source is not that like any constant.
+/// It is blamed for the whole misfit if it explains this share. No constant imitates a missing source that well.
 const BLAMING_SHARE: f64 = 0.7;
 
 #[derive(Clone, Copy, Debug)]

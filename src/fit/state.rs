@@ -29,6 +29,7 @@ pub struct Settings {
     pub is_provisional: bool,
 }
 
+/// What stays fixed during a fit. Each file of this folder adds one group of its methods.
 pub struct Fitter<'a> {
     pub data: &'a Data<'a>,
     pub ladder: &'a Ladder<'a>,
@@ -40,6 +41,7 @@ pub struct Fitter<'a> {
     pub serial: AtomicUsize,
 }
 
+/// The sources at one point of a fit, with the residual that they leave.
 #[derive(Clone)]
 pub struct Fit<'a> {
     pub forward: Forward<'a>,
@@ -49,7 +51,7 @@ pub struct Fit<'a> {
     pub residual: Vec<f64>,
     pub chi_square: f64,
     pub stop: Stop,
-    /// That of the residual, once it was asked for.
+    /// The misfit of the residual, which is computed when it is first needed.
     pub(super) misfit: OnceLock<Misfit>,
 }
 

@@ -144,7 +144,7 @@ impl<'a> Fitter<'a> {
 
     /// Whether the frame after an instant shows too little of these sources to tell on which side of it they began.
     pub(super) fn is_start_hidden(&self, fit: &Fit<'_>, members: &[usize]) -> Result<bool, NumericalError> {
-        /// Three standard deviations.
+        /// In χ²: a difference of three standard deviations counts as seen.
         const SEEN: f64 = 9.0;
         let sources: Vec<Source> = members.iter().map(|&k| fit.members[k].source).collect();
         let Some(start) = sources.first().and_then(|source| fit.forward.hopped(source.timing.start, 1))

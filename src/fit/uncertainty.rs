@@ -25,6 +25,7 @@ const DEVIATIONS_OF_A_WIDTH: f64 = 2.0;
 /// What all sources share is inflated at least by the worst source's factor, divided by this.
 const WORST_OVER_SHARED: f64 = 2.0;
 
+/// All that a fit has found, with error bars.
 pub struct Summary {
     pub sources: Vec<Found>,
     pub constants: Vec<(Constant, Value)>,

@@ -1,5 +1,7 @@
 //! Patterns of unknown size that are fitted beside the sources: the ambient, an uneven background, and the bias of
 //! coarse rounding. They are linear, so the fit only sees what is orthogonal to them.
+//!
+//! With Q an orthonormal basis of the whitened patterns, that part of a vector x is x − Q Qᵀx.
 
 use super::{Points, Whitening};
 use crate::linalg::{SparseVector, point, vector};

@@ -54,7 +54,9 @@ impl Slices {
 impl Recording<'_> {
     /// Also leaves out the readings that the model puts at or above `ceiling`, and returns how many those are.
     ///
-    /// Of readings whose true value is near the camera's limit, only those with low noise escape it, which would bias the rim.
+    /// Near the camera's limit, only the readings whose noise happens to be negative escape clipping. Keeping them
+    /// would
+    /// make the rim of a clipped spot look too cool.
     pub fn mark_censored(&mut self, predicted: &Array2<f64>, ceiling: impl Fn(usize, usize) -> f64) -> usize {
         let mut marked = 0;
         for ((frame, site), status) in self.status.indexed_iter_mut() {

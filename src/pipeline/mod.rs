@@ -1,4 +1,8 @@
 //! From a spec and its uploads to a result: [`prepare`], then [`run`].
+//!
+//! A job takes one of three ways. `readings` reconstructs from an image or from sensors, and is the one to read first.
+//! `coefficients` reconstructs from a whole spline field, as the paper does, and `simulate` runs the model forwards.
+//! `output` turns what they found into the result and its files.
 
 mod coefficients;
 mod demo;

@@ -1,4 +1,7 @@
 //! From sources to readings, for one value of the constants.
+//!
+//! A source of unit strength reads Σₖ wₖ S(aₖ) in each slice. A derivative by its shape changes S, and one by a
+//! constant mostly changes only the weights w. The other constants take a difference between two media.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -12,7 +15,7 @@ use crate::observe::TimeBasis;
 
 /// Derivatives steer the steps and give the error bars. Neither needs more than this.
 const SLOPE_TOLERANCE: f64 = 2e-3;
-/// Central differences of the weights err by its square, and lose as many digits as it has zeros.
+/// The relative step of a central difference of the weights. The error is its square, and rounding costs four digits.
 const WEIGHT_STEP: f64 = 1e-4;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

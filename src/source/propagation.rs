@@ -123,7 +123,8 @@ impl Propagation {
         mixing
     }
 
-    /// For each slice, all coefficients of what the Dirichlet sides add to this ambient. `None` if they are at the ambient.
+    /// For each slice, all coefficients of what the Dirichlet sides add to this ambient. `None` if they are at the
+    /// ambient.
     pub fn boundary_fields(
         &self,
         ambient: f64,
@@ -186,7 +187,8 @@ impl Blueprint {
         times
     }
 
-    /// A steady state takes one long step, a few frames of an instant take their own ages, and all else is interpolated.
+    /// A steady state takes one long step, a few frames of an instant take their own ages, and all else is
+    /// interpolated.
     fn ages(&self, equation: &Equation, constants: &Constants) -> Result<(Ages, Schedule), AssemblyError> {
         let model = &self.model;
         let size = self.space.geometry.size();

@@ -1,4 +1,6 @@
 //! The response of any part, from its spline space: the states at a few ages, mixed by the rule's weights.
+//!
+//! S(a) is the state exp(−a M⁻¹K) M⁻¹ b, read at the sites, where b is the load of the source's shape.
 
 use std::sync::Arc;
 

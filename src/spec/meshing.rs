@@ -98,8 +98,9 @@ impl Mesher<'_> {
 
     /// A mesh on which features of this width should err by about `error` of their peak.
     pub fn automatic(&self, width: f64, error: f64) -> AutomaticMesh {
-        /// The tip of a source that stays on holds little of its field. Unless the part separates, unknowns are dear, and
-        /// the first elements are so many of the tip's widths long for each degree, and the refinement measures whether that is enough.
+        /// A source that stays on has a sharp tip, which holds little of its field. Where unknowns are dear, the first
+        /// elements are so many of the tip's widths long for each degree. The refinement measures whether that is
+        /// enough.
         const FOR_A_TIP: f64 = 0.37;
         let for_drift = 2.0 * HIGHEST_PECLET / self.problem.model.extremes.speed_over_diffusivity;
         let model = &self.problem.model;
@@ -239,7 +240,7 @@ impl Mesher<'_> {
         mesh.coefficients() * (matrices + vectors) + dense + sensor
     }
 
-    /// Those of a CAD part: M, K and their pattern, the copies that a factorization makes, and the factors.
+    /// The bytes of a CAD part: M, K and their pattern, the copies that a factorization makes, and the factors.
     fn bytes_of_sparse_matrices(&self, mesh: &Mesh, factor_entries: f64) -> f64 {
         const FOR_EACH_ENTRY: f64 = 48.0;
         const FOR_EACH_KNOT: f64 = 100.0;

@@ -33,7 +33,7 @@ const COPIES_OF_A_FRAME: f64 = 4.0;
 const SHARE_OF_THE_MEMORY: f64 = 0.5;
 
 impl Problem {
-    /// Those of A as a dense matrix. An element's readings reduce to about as many rows as it has functions.
+    /// The bytes of A as a dense matrix. An element's readings reduce to about as many rows as it has functions.
     fn explicit_bytes(&self, mesh: &Mesh) -> f64 {
         let rows = match &self.measurement.sites {
             Sites::Coefficients => mesh.coefficients(),
@@ -52,7 +52,7 @@ impl Problem {
         8.0 * rows * mesh.coefficients()
     }
 
-    /// Those of the space-time system and its trains, roughly.
+    /// The bytes of the space-time system and its trains, roughly.
     fn train_bytes(&self, solver: &SolverSettings, mesh: &Mesh) -> f64 {
         let schedule = &self.model.schedule;
         let steps = self.time_steps();
@@ -85,7 +85,7 @@ impl Problem {
             .map_or(1.0, |step| (schedule.last() - self.model.constants.timing.start) / step)
     }
 
-    /// Those of trains with a core for each direction, roughly.
+    /// The bytes of trains with a core for each direction, roughly.
     fn directions_bytes(&self, solver: &SolverSettings, mesh: &Mesh) -> f64 {
         /// Full vectors: for the coefficient files, and for IAS with its Krylov methods.
         const VECTORS_FOR_FILES: f64 = 12.0;
@@ -101,7 +101,7 @@ impl Problem {
         8.0 * vectors * count + self.bytes_of_the_cores(solver, mesh, sources)
     }
 
-    /// Those of the trains that correct a fit. Its sources are not known yet.
+    /// The bytes of the trains that correct a fit. Its sources are not known yet.
     pub(super) fn correction_bytes(&self, solver: &SolverSettings, mesh: &Mesh) -> f64 {
         const USUAL_SOURCES: usize = 3;
         self.bytes_of_the_cores(solver, mesh, Some(USUAL_SOURCES))

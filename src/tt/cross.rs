@@ -40,6 +40,10 @@ pub struct Cross {
 const RANDOM_TESTS: usize = 24;
 /// Indices that join the right-hand sets after a failed test.
 const GROWTH: usize = 6;
+/// For each index that is wanted, so many of the worst are looked at, since several may share their right-hand part.
+const LOOKED_AT: usize = 4;
+/// One in so many new indices is random, so that the search does not get stuck in one region.
+const ONE_RANDOM_IN: usize = 3;
 /// Test fibres along the edges, for each mode. They count little, as they stand for few entries.
 const EDGE_TESTS: usize = 8;
 const EDGE_WEIGHT: f64 = 0.01;
@@ -68,9 +72,10 @@ pub fn cross<F: Fibres>(tensor: &mut F, params: CrossParams) -> Result<Cross, F:
         }
         let growth = GROWTH.max(pivots.len() / 2);
         let wanted = pivots.len() + growth;
-        // A third of the new indices are random, so that the search does not get stuck in one region.
-        for worst in test.worst.into_iter().take(4 * growth) {
-            if pivots.len() < wanted - growth / 3 && !pivots.iter().any(|pivot| pivot[1..] == worst[1..]) {
+        for worst in test.worst.into_iter().take(LOOKED_AT * growth) {
+            if pivots.len() < wanted - growth / ONE_RANDOM_IN
+                && !pivots.iter().any(|pivot| pivot[1..] == worst[1..])
+            {
                 pivots.push(worst);
             }
         }

@@ -1,4 +1,6 @@
 //! Supervises one job's process.
+//!
+//! What runs inside that process is [`child`](super::child).
 
 use std::io;
 

@@ -1,4 +1,7 @@
 //! The matrices of one piece, by sum factorisation over a tensor rule.
+//!
+//! An entry is Σ w ∂Bᵢ ∂Bⱼ over the rule's nodes. Nodes and functions are both products over the axes, so the sum is
+//! taken one axis at a time.
 
 use faer::Mat;
 

@@ -110,7 +110,8 @@ impl Planner {
         )
     }
 
-    /// The shift and the series for an exact advance by `duration`. The shift of an earlier stage saves a factorization.
+    /// The shift and the series for an exact advance by `duration`. The shift of an earlier stage saves a
+    /// factorization.
     fn drift(&self, duration: f64, rate: f64, stages: &[Stage]) -> Result<(f64, Series), NumericalError> {
         let best = duration / AGE_OVER_SHIFT_WITH_ADVECTION;
         let shift = stages

@@ -1,4 +1,7 @@
 //! Matches the mean temperatures on rings around a spot with those of one source in an endless body.
+//!
+//! In d dimensions, heat of age a from a source of width s is v^(−d/2) exp(−r²/2v) at the distance r, up to a factor,
+//! where v = s² + 2κa. κ and the decay are scanned, and the best strength, width and depth are taken for each pair.
 
 use faer::Mat;
 
@@ -116,7 +119,7 @@ impl Rings {
     }
 
     fn rule(&self, model: &Model, constants: &Constants) -> AgeRule {
-        /// The youngest age that is resolved, beside the oldest, and the accuracy. A guess needs no more.
+        /// The youngest age that is resolved, as a share of the oldest, and the accuracy. A guess needs no more.
         const YOUNGEST: f64 = 3e-5;
         const TOLERANCE: f64 = 0.01;
         let history = History {

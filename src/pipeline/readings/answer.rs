@@ -17,9 +17,10 @@ use crate::pipeline::{Failure, diagnosis};
 use crate::report::{Estimated, Fit, Source};
 use crate::search::Estimate;
 
-/// In standard deviations.
+/// Beside cold spots, a source is only listed if its heat is so many standard deviations above zero.
 const CLEAR_OF_ZERO: f64 = 3.0;
 
+/// The error bars are those of `fitted.summary`. This only converts their units, and adds the warnings and the fields.
 pub fn answer<'a>(
     job: Job<'a>,
     observed: &Observed<'a>,

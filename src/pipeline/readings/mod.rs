@@ -1,4 +1,12 @@
 //! From readings at points to fitted sources with error bars: the method's stages in their order.
+//!
+//! The stages share these terms:
+//!
+//! - A *site* is a pixel or a sensor, and a *slice* is one component of the recording in time.
+//! - [`Observed`] holds the slices, with what is assumed so far of their noise, outliers and background.
+//! - A [`Stage`] is the forward model: the closed form or a mesh, with the constants as they stand.
+//! - *Seeds* are the rough sources that the sparse search gives, and from which the fit starts.
+//! - A *round* is one fit with its error bars. `rounds` repeats it until its residual changes no assumption.
 
 mod answer;
 mod correction;

@@ -32,6 +32,7 @@ const DETAILS_ACROSS_THE_PART: f64 = 30.0;
 /// Of the frames before a guessed start, the last one in so many may already be warm.
 const FRAMES_FOR_ONE_IN_DOUBT: usize = 3;
 
+/// The data of the fit. Each round's residual may revise them: see [`Observed::revise`].
 pub struct Observed<'a> {
     pub screened: Screened<'a>,
     gauge: NoiseGauge<'a>,
@@ -343,7 +344,8 @@ fn frames_before(job: Job<'_>, timing: Timing) -> usize {
     }
 }
 
-/// Those of the shared timing, or of the sources' own timings and of any that a further source might have.
+/// The courses in time of the shared timing, or of the sources' own timings and of any that a further source might
+/// have.
 pub fn courses<'a>(job: Job<'a>, constants: &Constants, own: &[Timing]) -> Courses<'a> {
     /// So many starts and durations stand for a source that is still to be found.
     const STARTS: usize = 12;

@@ -52,7 +52,7 @@ impl Prediction<'_, '_> {
         }
     }
 
-    /// All frames, or evenly chosen ones of a long recording. A job that the first release could take keeps them all.
+    /// All frames, or evenly chosen ones of a long recording. An ideal instant with listed times keeps them all.
     pub fn frames(&self) -> Predicted {
         let problem = self.job.problem;
         let frames = problem.model.frames;
@@ -102,7 +102,7 @@ impl Prediction<'_, '_> {
         positions.take(MOST_HISTORIES).filter(|_| times.len() >= FEWEST_TIMES).filter_map(history).collect()
     }
 
-    /// `parameters` were fitted.
+    /// The statistics of the residual, after so many `parameters` were fitted.
     pub fn fit(&self, ambient: f64, parameters: usize) -> Fit {
         let observed = self.observed;
         let kept = observed.kept();
@@ -160,7 +160,7 @@ impl Prediction<'_, '_> {
         if first.is_empty() { self.observed.reference } else { vector::median(&mut first) }
     }
 
-    /// The status of a reading, where `kept` are the slices that were fitted.
+    /// Visits each reading with its status and its value. `kept` are the slices that were fitted.
     fn for_each_reading(&self, kept: &Array2<f64>, mut visit: impl FnMut(Status, f64)) {
         let recording = &self.observed.screened.recording;
         let is_mixed = self.observed.basis.rows().is_some();

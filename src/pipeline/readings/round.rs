@@ -41,7 +41,8 @@ impl Fitted {
     }
 }
 
-/// Fits from `sources`, and leaves the fitted constants in `stage`. Only new evidence starts a search for other sources.
+/// Fits from `sources`, and leaves the fitted constants in `stage`. Only new evidence starts a search for other
+/// sources.
 pub fn round(
     job: Job<'_>,
     observed: &Observed<'_>,

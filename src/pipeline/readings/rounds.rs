@@ -163,7 +163,7 @@ fn revised(
 }
 
 fn is_stated_ambient_right(job: Job<'_>, fitted: &Fitted) -> bool {
-    /// In standard deviations.
+    /// A stated ambient is right unless the fitted one lies so many standard deviations above it.
     const AGREEMENT: f64 = 6.0;
     let deviation = fitted.summary.ambient_deviation.unwrap_or(0.0);
     job.problem.model.ambient.is_some_and(|stated| fitted.ambient - stated < AGREEMENT * deviation)

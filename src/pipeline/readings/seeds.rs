@@ -21,7 +21,7 @@ use crate::spec::Search;
 /// The search takes the noise to be at least this share of the peak, since its mesh and its constants are rough.
 /// Fainter sources are left to the fit.
 const ROUGHNESS: f64 = 5e-3;
-/// Its columns then need be no more accurate than this.
+/// The columns of the search's operator then need to be no more accurate than this.
 const ROUGH_TOLERANCE: f64 = 1e-3;
 /// Pixels are averaged over squares of up to this share of an element.
 const BIN: f64 = 0.9;
@@ -72,7 +72,8 @@ pub fn search(
     if !is_prescribed(job) {
         (places, frames) = coarsened(job, stage, places, frames);
     }
-    // Free to lower the ambient, a non-negative state would spread a carpet of heat just to cut holes in it.
+    // A non-negative search keeps the ambient fixed. Otherwise it would lower the ambient, cover the part with heat,
+    // and imitate cold spots by gaps in that cover.
     let weigh = if nonnegative || job.problem.model.ambient.is_some() {
         Weighted::at_a_known_ambient
     } else {

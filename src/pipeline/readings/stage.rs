@@ -32,13 +32,14 @@ const FINEST_IN_A_SPOT: f64 = 0.3;
 const BEYOND_OPEN_SIDES: [f64; 2] = [0.25, 1.0];
 /// The closed form's errors do not add up over iterations, so its tolerance may be this many times an operator's.
 const CLOSED_FORM_SLACK: f64 = 10.0;
-/// It stays between these. Below the first, no real part is that exact.
+/// That tolerance stays between these. No real part matches its model more closely than the first.
 const CLOSED_FORM_TOLERANCE: [f64; 2] = [1e-5, 3e-4];
 /// However far heat has spread, the fit tells apart at least so many places across the part.
 const DETAILS_ACROSS_THE_PART: f64 = 3.0;
 /// Rounding alone can make a peak of this share of its step.
 const LEAST_PEAK_IN_STEPS: f64 = 0.5;
 
+/// The forward model of the search and of the fit. A job sets up a new one when it needs another mesh.
 #[derive(Clone)]
 pub struct Stage {
     pub constants: Constants,

@@ -1,4 +1,7 @@
 //! Chooses the functions of time that a recording is reduced to.
+//!
+//! A mode that fades at the rate λ has the *course* ∫ g(t − a) e^(−λa) da under the heating g. The basis spans these
+//! courses for rates in a geometric series, from one that barely fades to that of the finest detail.
 
 use crate::linalg::{NumericalError, vector};
 use crate::model::{Constant, Heating, Model, Timing};
@@ -116,7 +119,7 @@ impl Courses<'_> {
 
     /// Whether a basis that was made for other timings still serves.
     pub fn fit_in(&self, basis: &TimeBasis) -> bool {
-        /// An error bar grows by half the square of this.
+        /// The share of a derivative that the basis may miss. An error bar grows by half its square.
         const LOST: f64 = 0.15;
         basis.rows().is_none() || basis.slices() == MOST_SLICES || {
             let values = self.values().len();

@@ -1,4 +1,6 @@
 //! `full_cgls`: A as a dense matrix.
+//!
+//! Column j is A eⱼ, the whitened readings of one basis function. CGLS then needs only dense products.
 
 use std::cell::Cell;
 

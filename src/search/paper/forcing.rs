@@ -1,4 +1,6 @@
 //! The tolerance of each KKT solve, which tightens as u settles (Eisenstat and Walker, 1996).
+//!
+//! Each tolerance is a share of the last relative change of u, so that no solve is more exact than the step it serves.
 
 use crate::tt::amen::Params;
 

@@ -28,11 +28,12 @@ use terms::{Frame, Term};
 const DECAY_TIMES: f64 = 16.0;
 /// Interpolation takes about as many ages as this, so fewer frames are computed one by one.
 const FEW_FRAMES: usize = 12;
-/// A slice that is one frame then takes one term, and only the rule grows with the square of their number.
+/// So are the frames of an instant, up to this number, if each is its own slice. Each then takes one term, and only
+/// the table of weights grows with the square of their number.
 const FEW_SLICES: usize = 64;
 /// The margin on the span of the ages, within which the constants are differenced.
 const MARGIN: f64 = 1.01;
-/// The mixtures and the windows of a derivative cut off no more than this, since its terms nearly cancel.
+/// The loosest tolerance of a sum of terms. The terms of a derivative nearly cancel, so little may be cut off them.
 const LOOSEST: f64 = 2e-4;
 /// The relative step of a difference quotient between two media.
 const DIFFERENCE_STEP: f64 = 1e-3;

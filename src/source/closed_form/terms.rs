@@ -1,6 +1,8 @@
 //! Writes a shape at each of its ages as a sum of round Gaussians, which separate along the axes of a box.
 //!
 //! A stretch is an integral of round Gaussians along the long axis, and a derivative is a central difference.
+//!
+//! The round Gaussians that stand along the long axis are called *beads*.
 
 use std::f64::consts::{PI, SQRT_2};
 
