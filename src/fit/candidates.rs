@@ -1,4 +1,7 @@
 //! Proposes new sources where the residual's sums over cells peak, at every size of cell.
+//!
+//! This is a bank of matched filters: one more column a lowers χ² by (aᵀr)²/aᵀa, where r is the residual. A cell with
+//! a course in time stands in for a at first, and only the best peaks get their true responses.
 
 use super::edits::{Edit, Kind};
 use super::pruning::SHARE_OF_MISFIT;
@@ -20,6 +23,12 @@ const RIM: f64 = 2.6;
 /// Where each source has its own timing, so many starts and durations are tried for a peak.
 const STARTS: usize = 10;
 const DURATIONS: usize = 3;
+/// A new source starts no narrower than this share of the finest detail, clear of its bound.
+const NARROWEST_START: f64 = 0.3;
+/// In a solid, a new source starts so many of its widths below the face.
+const STARTING_DEPTH: f64 = 0.7;
+/// In widths of the finest detail. Smaller cells match the image of no source.
+const FINEST_CELL: f64 = 2.0;
 
 struct Peak {
     gain: f64,
@@ -33,7 +42,7 @@ impl Fitter<'_> {
         let bar = self.threshold() + SHARE_OF_MISFIT * self.misfit(fit).total;
         let timings = fit.forward.model.timings(fit.forward.constants.timing, STARTS, DURATIONS);
         let mut peaks = Vec::new();
-        for level in self.ladder.level_for(2.0 * self.settings.length)..self.ladder.levels() {
+        for level in self.ladder.level_for(FINEST_CELL * self.settings.length)..self.ladder.levels() {
             for cells in self.ladder.both_sets(level) {
                 peaks.extend(
                     self.peaks(fit, cells, &timings).into_iter().filter(|peak| peak.gain > CAUGHT * bar),
@@ -103,13 +112,15 @@ impl Fitter<'_> {
     fn source_at(&self, peak: &Peak) -> Source {
         let length = self.settings.length;
         let width = peak.size / WIDTHS_IN_A_CELL;
-        let mut shape =
-            Shape::round(peak.centre, (width * width - length * length).max((0.3 * length).powi(2)));
+        let mut shape = Shape::round(
+            peak.centre,
+            (width * width - length * length).max((NARROWEST_START * length).powi(2)),
+        );
         // On a solid's insulated face the readings do not change with the depth at first order, so start below it.
         if !self.region.is_on_the_boundary && self.dimension() == 3 {
             let (place, _) = self.geometry.nearest(peak.centre, &[]);
             for normal in self.geometry.normals(place, self.geometry.outer_sides()) {
-                shape.centre = point::moved(shape.centre, -0.7 * width.max(length), normal);
+                shape.centre = point::moved(shape.centre, -STARTING_DEPTH * width.max(length), normal);
             }
         }
         Source { shape, timing: peak.timing, strength: 0.0 }
@@ -118,7 +129,8 @@ impl Fitter<'_> {
 
 /// The unit vector over the slices that the heat in a cell of this size follows.
 fn course(forward: &Forward<'_>, timing: Timing, size: f64) -> Vec<f64> {
-    let (model, constants) = (forward.model, &forward.constants);
+    let model = forward.model;
+    let constants = &forward.constants;
     let rate = (constants.diffusivity[0] * (WIDTHS_IN_A_CELL / size).powi(2) / 2.0 + constants.decay)
         .max(f64::MIN_POSITIVE.sqrt());
     // Heat that has left a cell faster than the frames come is still seen in the first of them.

@@ -1,4 +1,7 @@
 //! The Jacobian J of the predicted readings, and the normal equations JᵀJ δ = Jᵀr.
+//!
+//! r is the whitened residual. A parameter p that is believed to be μ ± σ adds 1/σ² to the diagonal, and (μ − p)/σ² to
+//! the right-hand side.
 
 use faer::Mat;
 
@@ -14,6 +17,8 @@ const STALE: f64 = 0.02;
 pub(super) const STIFFNESS: f64 = 1e8;
 /// A mesh solves for so many sources at the cost of one, and more of their derivatives would only fill the memory.
 const SOURCES_AT_ONCE: usize = 8;
+/// This share is added to the diagonal, so that rounding leaves the matrix positive definite.
+const RIDGE: f64 = 1e-10;
 
 pub(super) struct Equations {
     pub layout: Layout,
@@ -36,19 +41,19 @@ impl Equations {
         let mut right: Vec<f64> = (0..count).map(|i| shares[i].powi(2) * self.gradient[i]).collect();
         for (i, range) in self.ranges.iter().enumerate() {
             // The projection may have cancelled all but the last digits of the diagonal.
-            matrix[(i, i)] = matrix[(i, i)].abs() * (1.0 + 1e-10) + range.vague.powi(-2);
+            matrix[(i, i)] = matrix[(i, i)].abs() * (1.0 + RIDGE) + range.vague.powi(-2);
             if let Some(belief) = range.belief {
                 matrix[(i, i)] += belief.deviation.powi(-2);
                 right[i] += (belief.value - range.value) / belief.deviation.powi(2);
             }
         }
-        self.in_sides.iter().for_each(|(first, normal)| hold(&mut matrix, *first, normal));
+        self.in_sides.iter().for_each(|(first, normal)| constrain(&mut matrix, *first, normal));
         (matrix, right)
     }
 }
 
 /// Keeps the vector whose components begin at `first` from moving along `normal`.
-pub(super) fn hold(matrix: &mut Mat<f64>, first: usize, normal: &[f64]) {
+pub(super) fn constrain(matrix: &mut Mat<f64>, first: usize, normal: &[f64]) {
     let diagonal = (first..first + normal.len()).map(|i| matrix[(i, i)]);
     let weight = STIFFNESS * crate::linalg::vector::median(&mut diagonal.collect::<Vec<_>>());
     for (a, b) in (0..normal.len()).flat_map(|a| (0..normal.len()).map(move |b| (a, b))) {
@@ -92,24 +97,27 @@ impl Fitter<'_> {
         })
     }
 
+    /// For sources that must lie on the boundary, the vectors that may not leave it. See [`Equations::in_sides`].
     fn in_sides(&self, fit: &Fit<'_>, layout: &Layout) -> Vec<(usize, Vec<f64>)> {
-        let mut held = Vec::new();
+        let mut constraints = Vec::new();
         for (k, member) in fit.members.iter().enumerate().filter(|_| self.region.is_on_the_boundary) {
             // On an edge between two sides of the region, a source may go on along either.
             if let [normal] = self.geometry.normals(member.place, &self.region.sides)[..] {
                 let vectors = [ShapeParameter::Position(0), ShapeParameter::Stretch(0)]
                     .map(|first| layout.shape(k, first));
-                held.extend(
+                constraints.extend(
                     vectors.into_iter().flatten().map(|first| (first, normal[..self.dimension()].to_vec())),
                 );
             }
         }
-        held
+        constraints
     }
 
+    /// Whether a member has no derivatives, or has changed too much since they were taken.
     fn is_stale(&self, member: &Member) -> bool {
         let Some((then, _)) = member.slopes.as_deref() else { return true };
-        let (now, width) = (&member.source.shape, self.image_width(&then.shape));
+        let now = &member.source.shape;
+        let width = self.image_width(&then.shape);
         let moved = point::distance(then.shape.centre, now.centre)
             + point::distance(then.shape.long_axis(), now.long_axis());
         let reshaped = (then.shape.variance - now.variance).abs() / (width * width)
@@ -132,7 +140,8 @@ impl Fitter<'_> {
 
     /// The derivative of the whole prediction by each constant.
     fn shared_slopes(&self, fit: &Fit<'_>, free: &[Unknown]) -> Result<Vec<SparseVector>, NumericalError> {
-        let (forward, rows) = (&fit.forward, self.data.rows());
+        let forward = &fit.forward;
+        let rows = self.data.rows();
         let sources: Vec<Source> = fit.sources();
         let (weighing, structural): (Vec<Constant>, Vec<Constant>) = free
             .iter()
@@ -158,7 +167,7 @@ impl Fitter<'_> {
         Ok(self.whitened(by_constant.into_iter().map(|(_, sum)| SparseVector::from_dense(sum)).collect()))
     }
 
-    /// What the beliefs add to χ².
+    /// What the beliefs add to χ²: the sum of ((p − μ)/σ)².
     pub(super) fn disbelief(&self, fit: &Fit<'_>, free: &[Unknown]) -> f64 {
         let timed = self.layout(fit, free).parameters.into_iter();
         let believable = timed.filter(|parameter| {

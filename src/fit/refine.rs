@@ -2,10 +2,14 @@
 //!
 //! This is the method of Levenberg and Marquardt with variable projection (Golub and Pereyra, 1973): the step is that of
 //! all parameters together, and the strengths are then solved for exactly at each trial.
+//!
+//! The step δ solves (JᵀJ + μ diag JᵀJ) δ = Jᵀr, with the priors added. The damping μ falls after a step that lowers
+//! χ², and rises after one that does not.
 
 use super::equations::Equations;
 use super::parameters::Parameter;
 use super::state::{Fit, Fitter};
+use super::stop::Stop;
 use crate::linalg::NumericalError;
 use crate::model::Unknown;
 
@@ -14,24 +18,24 @@ const MOST_STEPS: usize = 60;
 pub(super) const NEGLIGIBLE_GAIN: f64 = 0.03;
 /// Where the model does not fit, digits beyond this share of the misfit mean nothing.
 const SHARE_OF_MISFIT: f64 = 0.004;
-/// The damping starts at the first, and the search for a better point ends at the second.
-const DAMPING: [f64; 2] = [1e-6, 1e3];
-/// χ² has kinks, as where a start crosses a frame. One that promises less than this many least gains is a minimum.
+/// The damping starts so low that the step is that of Gauss and Newton.
+const LEAST_DAMPING: f64 = 1e-6;
+/// At this damping the search for a better point is given up.
+const MOST_DAMPING: f64 = 1e3;
+/// χ² has kinks, as where a start crosses a frame. A fit that is stuck at one counts as converged if its first step
+/// promised less than so many times the least gain.
 const KINK: f64 = 60.0;
 /// Along a curved valley, all further steps together gain at most this many times what the next one promises.
 const REACH: f64 = 5.0;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Stop {
-    Converged,
-    /// No step lowered χ², though the derivatives promised this much.
-    Stalled {
-        promised: f64,
-    },
-    StepLimit,
-    /// Sources were still being added or dropped when the rounds ran out.
-    RoundLimit,
-}
+/// A step that succeeds divides the damping by this.
+const DAMPING_FALL: f64 = 30.0;
+/// A step that fails multiplies it by the first, up to at least the second, since less would give the same step
+/// again.
+const DAMPING_RISE: f64 = 20.0;
+const LEAST_DAMPING_AFTER_A_FAILURE: f64 = 1e-3;
+/// A source rests if its move would change χ² by less than this share of a negligible gain, over the root of their
+/// number.
+const SHARE_FOR_RESTING: f64 = 0.1;
 
 impl<'a> Fitter<'a> {
     /// Fits the sources and all unknown constants. Sources that are left without heat are dropped.
@@ -58,11 +62,11 @@ impl<'a> Fitter<'a> {
         least_gain: f64,
         goal: f64,
     ) -> Result<Fit<'a>, NumericalError> {
-        let mut damping = DAMPING[0];
+        let mut damping = LEAST_DAMPING;
         for _ in 0..MOST_STEPS {
             fit.members.retain(|member| member.source.strength != 0.0);
             let free =
-                if fit.members.is_empty() && !fit.forward.model.has_held_values() { &[] } else { free };
+                if fit.members.is_empty() && !fit.forward.model.has_dirichlet_values() { &[] } else { free };
             let misfit = self.misfit(&fit);
             let least_gain = least_gain + SHARE_OF_MISFIT * misfit.total;
             let inflation = misfit.overall_inflation();
@@ -86,12 +90,12 @@ impl<'a> Fitter<'a> {
                     let trial = self.moved(&fit, &equations, &step.changes)?;
                     if objective(&trial) < objective(&fit) {
                         fit = trial;
-                        damping = (damping / 30.0).max(DAMPING[0]);
+                        damping = (damping / DAMPING_FALL).max(LEAST_DAMPING);
                         break;
                     }
                 }
-                damping = (20.0 * damping).max(1e-3);
-                if damping > DAMPING[1] {
+                damping = (DAMPING_RISE * damping).max(LEAST_DAMPING_AFTER_A_FAILURE);
+                if damping > MOST_DAMPING {
                     return Ok(Fit {
                         stop: Stop::Stalled { promised: promised.unwrap_or(f64::INFINITY) },
                         ..fit
@@ -123,17 +127,17 @@ impl<'a> Fitter<'a> {
         }
         let is_shared_step = !layout.shared().is_empty();
         let (forward, target) = match is_shared_step {
-            true => fit
-                .forward
-                .with(constants)
-                .and_then(|forward| Ok((self.target(&forward)?, forward)))
-                .map(|(target, forward)| (forward, target))?,
+            true => {
+                let forward = fit.forward.with(constants)?;
+                let target = self.target(&forward)?;
+                (forward, target)
+            }
             false => (fit.forward.clone(), fit.target.clone()),
         };
         let effect = |k: usize| {
             layout.of_member(k).map(|i| equations.curvature[(i, i)] * changes[i].powi(2)).sum::<f64>()
         };
-        let least_effect = 0.1 * NEGLIGIBLE_GAIN / (sources.len() as f64).sqrt();
+        let least_effect = SHARE_FOR_RESTING * NEGLIGIBLE_GAIN / (sources.len() as f64).sqrt();
         let moving: Vec<usize> =
             (0..sources.len()).filter(|&k| is_shared_step || effect(k) > least_effect).collect();
         let keeps_slopes =

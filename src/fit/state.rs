@@ -29,6 +29,7 @@ pub struct Settings {
     pub is_provisional: bool,
 }
 
+/// What stays fixed during a fit. Each file of this folder adds one group of its methods.
 pub struct Fitter<'a> {
     pub data: &'a Data<'a>,
     pub ladder: &'a Ladder<'a>,
@@ -40,6 +41,7 @@ pub struct Fitter<'a> {
     pub serial: AtomicUsize,
 }
 
+/// The sources at one point of a fit, with the residual that they leave.
 #[derive(Clone)]
 pub struct Fit<'a> {
     pub forward: Forward<'a>,
@@ -49,7 +51,7 @@ pub struct Fit<'a> {
     pub residual: Vec<f64>,
     pub chi_square: f64,
     pub stop: Stop,
-    /// That of the residual, once it was asked for.
+    /// The misfit of the residual, which is computed when it is first needed.
     pub(super) misfit: OnceLock<Misfit>,
 }
 
@@ -112,14 +114,14 @@ impl<'a> Fitter<'a> {
         Ok(self.with_best_strengths(forward, members, target))
     }
 
-    /// The data less what the held sides give, projected.
+    /// The data less what the Dirichlet sides give, projected.
     pub(super) fn target(&self, forward: &Forward<'_>) -> Result<Arc<Vec<f64>>, NumericalError> {
-        let mut target = self.less_held_sides(forward)?;
+        let mut target = self.less_boundary_readings(forward)?;
         self.data.background.project(&mut target);
         Ok(target.into())
     }
 
-    pub(super) fn less_held_sides(&self, forward: &Forward<'_>) -> Result<Vec<f64>, NumericalError> {
+    pub(super) fn less_boundary_readings(&self, forward: &Forward<'_>) -> Result<Vec<f64>, NumericalError> {
         let mut rest = self.data.values.clone();
         if let Some(boundary) = forward.boundary_readings(self.settings.reference)? {
             self.data.whiten(SparseVector::from_dense(boundary)).add_to(&mut rest, -1.0);

@@ -14,6 +14,8 @@ const DURATIONS: usize = 4;
 const HOPS: [isize; 6] = [-1, 1, -2, 2, -4, 4];
 /// In χ². A hop must gain more than the prior within an interval could.
 const HOP_PRICE: f64 = 3.0;
+/// A hop is judged by a fit that stops at this gain in χ², which is well below its price.
+const HOP_GAIN: f64 = 10.0 * NEGLIGIBLE_GAIN;
 
 impl Forward<'_> {
     /// The middle of the interval that lies so many frames from the one that holds `start`.
@@ -65,7 +67,7 @@ impl<'a> Fitter<'a> {
         trials: &[Source],
         rows: &[f64],
     ) -> Result<Option<(f64, super::state::Member)>, NumericalError> {
-        /// So many responses are held at a time.
+        /// So many responses are in memory at a time.
         const BATCH: usize = 8;
         let mut best = None;
         for batch in trials.chunks(BATCH) {
@@ -124,7 +126,7 @@ impl<'a> Fitter<'a> {
             let Some(nearest) = trials.into_iter().min_by(|a, b| cost(a).total_cmp(&cost(b))) else {
                 return Ok(fit);
             };
-            let trial = self.refine_until(nearest, &model.unknowns, 10.0 * NEGLIGIBLE_GAIN)?;
+            let trial = self.refine_until(nearest, &model.unknowns, HOP_GAIN)?;
             if cost(&trial) + HOP_PRICE >= cost(&fit) {
                 return Ok(fit);
             }
@@ -142,7 +144,7 @@ impl<'a> Fitter<'a> {
 
     /// Whether the frame after an instant shows too little of these sources to tell on which side of it they began.
     pub(super) fn is_start_hidden(&self, fit: &Fit<'_>, members: &[usize]) -> Result<bool, NumericalError> {
-        /// Three standard deviations.
+        /// In χ²: a difference of three standard deviations counts as seen.
         const SEEN: f64 = 9.0;
         let sources: Vec<Source> = members.iter().map(|&k| fit.members[k].source).collect();
         let Some(start) = sources.first().and_then(|source| fit.forward.hopped(source.timing.start, 1))

@@ -4,7 +4,7 @@
 //! functions, a QR factorization replaces them by as many rows as there are functions. That leaves
 //! every sum of squares as it was, and makes the work independent of the camera's resolution.
 
-use faer::Mat;
+use faer::{Mat, MatRef};
 use rayon::prelude::*;
 
 use crate::discretize::Space;
@@ -78,22 +78,7 @@ impl Whitened {
             let heaviest =
                 (0..numbers.len()).max_by(|&a, &b| basis.row(a).sum().total_cmp(&basis.row(b).sum()));
             let key = heaviest.map(|k| numbers[k] as usize);
-            let reduced = frames.iter().map(|frame| {
-                let used: Vec<usize> =
-                    (0..sites.len()).filter(|&row| frame.weights[sites[row].1] > 0.0).collect();
-                let rows = Mat::from_fn(used.len(), numbers.len() + 2, |row, column| {
-                    let site = sites[used[row]].1;
-                    frame.weights[site]
-                        * match column.checked_sub(numbers.len()) {
-                            None => basis[(column, used[row])],
-                            Some(0) => frame.ambient[site],
-                            Some(_) => frame.values[site],
-                        }
-                });
-                let rows =
-                    if 2 * rows.nrows() > 3 * rows.ncols() { rows.qr().thin_R().to_owned() } else { rows };
-                dense::flattened(rows.transpose())
-            });
+            let reduced = frames.iter().map(|frame| reduced_rows(frame, basis, |row| sites[row].1));
             let reduced: Vec<_> = reduced.collect();
             (key, numbers, reduced)
         });
@@ -104,8 +89,9 @@ impl Whitened {
         for frame in 0..frames.len() {
             let mut blocks = Vec::new();
             for (key, numbers, reduced) in &mut by_element {
-                let (reduced, first_row, mut entries) =
-                    (std::mem::take(&mut reduced[frame]), data.len(), Vec::new());
+                let reduced = std::mem::take(&mut reduced[frame]);
+                let first_row = data.len();
+                let mut entries = Vec::new();
                 for row in reduced.chunks(numbers.len() + 2) {
                     entries.extend_from_slice(&row[..numbers.len()]);
                     ambient.push(row[numbers.len()]);
@@ -144,7 +130,8 @@ impl Sensor {
     /// The rows for the states at the scheduled times. Elements where a state stays below `floor` times
     /// its peak are left out.
     pub fn read(&self, states: &[SparseVector], floor: f64) -> SparseVector {
-        let (mut rows, mut buffer) = (SparseVector::default(), Vec::new());
+        let mut rows = SparseVector::default();
+        let mut buffer = Vec::new();
         match &self.layout {
             Layout::Coefficients(weights) => {
                 for (start, run) in states.last().into_iter().flat_map(SparseVector::runs) {
@@ -156,8 +143,8 @@ impl Sensor {
             Layout::Elements(frames) => {
                 let mut gathered = Vec::new();
                 for (blocks, state) in frames.iter().zip(states) {
-                    let (coefficients, least) =
-                        (state.to_dense(self.free), floor * vector::largest_magnitude(state.values()));
+                    let coefficients = state.to_dense(self.free);
+                    let least = floor * vector::largest_magnitude(state.values());
                     let reached = state.runs().flat_map(|(start, run)| {
                         let from = blocks.partition_point(|block| block.key < start);
                         blocks[from..].iter().take_while(move |block| block.key < start + run.len())
@@ -208,4 +195,23 @@ impl Sensor {
         }
         weights
     }
+}
+
+/// One element's weighted rows in one frame, row after row: its functions, then the ambient, then the reading.
+/// `basis` has a column for each of the element's readings, and `site_of` gives that column's site.
+fn reduced_rows(frame: &Frame, basis: MatRef<'_, f64>, site_of: impl Fn(usize) -> usize) -> Vec<f64> {
+    let functions = basis.nrows();
+    let used: Vec<usize> = (0..basis.ncols()).filter(|&row| frame.weights[site_of(row)] > 0.0).collect();
+    let rows = Mat::from_fn(used.len(), functions + 2, |row, column| {
+        let site = site_of(used[row]);
+        frame.weights[site]
+            * match column.checked_sub(functions) {
+                None => basis[(column, used[row])],
+                Some(0) => frame.ambient[site],
+                Some(_) => frame.values[site],
+            }
+    });
+    // The factorization only pays where it removes at least a third of the rows.
+    let rows = if 2 * rows.nrows() > 3 * rows.ncols() { rows.qr().thin_R().to_owned() } else { rows };
+    dense::flattened(rows.transpose())
 }

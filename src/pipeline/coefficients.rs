@@ -22,6 +22,8 @@ const USUAL_SIGNAL: f64 = 1e5;
 const LEAST_NOISE: f64 = 1e-6;
 /// The search is repeated if the residuals show a noise below this share of the one that it used.
 const LOWER_NOISE: f64 = 0.85;
+/// Keeps the weights finite where all coefficients are zero.
+const NOISE_OF_NOTHING: f64 = 1e-30;
 
 /// The coefficients of the end state without sources: for one ambient, and their slope in the ambient.
 struct Rest {
@@ -46,7 +48,8 @@ pub fn reconstruct(problem: &Problem, search: &Search, log: &mut Log<'_>) -> Res
     let mesh = problem.meshing.given.clone().unwrap_or_else(|| problem.mesher().coarsest());
     let meshed =
         Extended::new(problem, 0.0)?.meshed(problem, mesh, &problem.model.constants, &[], tolerance)?;
-    let (space, free) = (meshed.space(), meshed.space().free);
+    let space = meshed.space();
+    let free = meshed.space().free;
     let rest = Rest::new(problem, &meshed, ambient)?;
     let measured = &space.numbered(&measurement.values)[..free];
     let less =
@@ -57,7 +60,7 @@ pub fn reconstruct(problem: &Problem, search: &Search, log: &mut Log<'_>) -> Res
         .noise
         .is_none()
         .then(|| Neighbourhood::new(&meshed.propagation.evolution.centroids[..free], None));
-    let floor = (LEAST_NOISE * vector::largest_magnitude(&rise)).max(1e-30);
+    let floor = (LEAST_NOISE * vector::largest_magnitude(&rise)).max(NOISE_OF_NOTHING);
     let estimated = |values: &[f64]| {
         Some(neighbourhood.as_ref()?.noise_level(&[Noisy { values, noise: &vec![1.0; free] }])?.max(floor))
     };
@@ -99,7 +102,8 @@ fn solve(
     noise: &[f64],
     log: &mut Log<'_>,
 ) -> Result<Solved, Failure> {
-    let (evolution, tolerance) = (&meshed.propagation.evolution, meshed.propagation.blueprint.tolerance);
+    let evolution = &meshed.propagation.evolution;
+    let tolerance = meshed.propagation.blueprint.tolerance;
     let weight = |(value, noise): (&f64, &f64)| if value.is_nan() { 0.0 } else { 1.0 / noise };
     let frames = [Frame {
         weights: rise.iter().zip(noise).map(weight).collect(),
@@ -156,7 +160,7 @@ impl Rest {
         };
         let level = at(ambient)?;
         let mut slope = vec![1.0; level.len()];
-        if problem.model.ambient.is_none() && problem.model.has_held_values() {
+        if problem.model.ambient.is_none() && problem.model.has_dirichlet_values() {
             let step = vector::largest_magnitude(&level).max(1.0);
             slope = at(ambient + step)?;
             vector::update(&mut slope, &level, |above, level| (above - level) / step);
@@ -204,13 +208,15 @@ fn fit_of(problem: &Problem, solved: &Solved, measured: &[f64], noise: &[f64]) -
 
 /// Neighbouring coefficients as sources, without a fit.
 pub fn grouped_sources(meshed: &Meshed, estimate: &Estimate) -> Result<Vec<Source>, Failure> {
-    let (space, model) = (meshed.space(), &meshed.propagation.blueprint.model);
+    let space = meshed.space();
+    let model = &meshed.propagation.blueprint.model;
     let medium = Arc::new(Splines {
         propagation: meshed.propagation.clone(),
         sampler: Sampler::new(space, &[]).into(),
         sites: 0,
     });
-    let (basis, evaluations) = (&TimeBasis::Frames(1), &AtomicUsize::new(0));
+    let basis = &TimeBasis::Frames(1);
+    let evaluations = &AtomicUsize::new(0);
     let forward = Forward {
         model,
         constants: model.constants.clone(),

@@ -10,6 +10,9 @@ use crate::linalg::random::Random;
 use crate::linalg::{Factorization, Stencil, Transpose, vector};
 use crate::spec::{Inputs, Limits, prepare};
 
+/// The numbers that one task reads when the memory's bandwidth is measured.
+const STREAM_CHUNK: usize = 1 << 16;
+
 /// Seconds and rates for one spec with an explicit mesh of one patch and implicit Euler steps.
 #[derive(Debug)]
 pub struct Measured {
@@ -24,10 +27,12 @@ pub struct Measured {
 /// `None` for any other spec. The plain method is only timed if `with_plain_method`.
 pub fn measure(spec: &[u8], with_plain_method: bool) -> Option<Measured> {
     let problem = prepare(&Inputs { spec: spec.into(), ..Inputs::default() }, &Limits::default()).ok()?;
-    let (equation, step) = (&problem.model.equation, problem.model.schedule.scheme.step()?);
-    let space = Space::new(problem.geometry.clone(), problem.meshing.given.as_ref()?, &equation.held_sides());
-    let (pencil, inner) =
-        (Pencil::new(&space, equation, problem.meshing.tolerance).ok()?, &space.patches[0].inner);
+    let equation = &problem.model.equation;
+    let step = problem.model.schedule.scheme.step()?;
+    let space =
+        Space::new(problem.geometry.clone(), problem.meshing.given.as_ref()?, &equation.dirichlet_sides());
+    let pencil = Pencil::new(&space, equation, problem.meshing.tolerance).ok()?;
+    let inner = &space.patches[0].inner;
     let mass = pencil.patches[0].mass.restricted(inner);
     let sum = mass.clone().plus(step, pencil.patches[0].stiffness().restricted(inner));
     let (x, mut y, mut scratch) = (Random::new(0).normals(space.free), vec![0.0; space.free], Vec::new());
@@ -45,14 +50,15 @@ pub fn measure(spec: &[u8], with_plain_method: bool) -> Option<Measured> {
             factorization.solve(&mut y, Transpose::No);
         });
     }
-    let (system, mut scratch) = (Stencil::<f32>::new(&sum, true), Vec::new());
+    let system = Stencil::<f32>::new(&sum, true);
+    let mut scratch = Vec::new();
     let (stream, bytes) = (vec![1.0; system.bytes() / 8], system.bytes() as f64);
     let [one, all] =
         [1, rayon::current_num_threads()].map(|threads| {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().ok()?;
             let sum = || {
                 _ = std::hint::black_box(
-                    stream.par_chunks(1 << 16).map(|part| vector::dot(part, part)).sum::<f64>(),
+                    stream.par_chunks(STREAM_CHUNK).map(|part| vector::dot(part, part)).sum::<f64>(),
                 )
             };
             Some(pool.install(|| {

@@ -46,7 +46,10 @@ impl Extended {
         const LENGTHS: f64 = 4.5;
         /// In sizes of the part. Heat that spreads further is nearly even over the part.
         const WIDEST: f64 = 6.0;
-        let (model, size) = (&problem.model, problem.geometry.size());
+        /// However young the heat, sources just outside the part need some room.
+        const NARROWEST: f64 = 0.1;
+        let model = &problem.model;
+        let size = problem.geometry.size();
         let [_, fastest] = constants.diffusivity_range(problem.geometry.dimension());
         let age =
             model.time_scale(constants, size) / if model.heating == Heating::Steady { 2.0 } else { 1.0 };
@@ -54,7 +57,7 @@ impl Extended {
             fastest.max(model.extremes.diffusivity[1] * f64::from(model.equation.diffusivity.varies())),
             age,
         );
-        (LENGTHS * spread + model.extremes.speed * age).clamp(0.1 * size, WIDEST * size)
+        (LENGTHS * spread + model.extremes.speed * age).clamp(NARROWEST * size, WIDEST * size)
     }
 
     pub fn places(&self, points: &Points) -> Vec<Option<Place>> {
@@ -85,7 +88,7 @@ impl Extended {
         tolerance: f64,
     ) -> Result<Meshed, Failure> {
         let model = &problem.model;
-        let space = Space::new(self.geometry.clone(), &mesh, &model.equation.held_sides());
+        let space = Space::new(self.geometry.clone(), &mesh, &model.equation.dirichlet_sides());
         if space.free == 0 {
             let detail = "every coefficient lies on a Dirichlet side; use a finer mesh or a higher degree";
             return Err(Refusal::spec("/discretization", detail).into());

@@ -8,7 +8,9 @@ use super::{AgeRule, Ages, Clock, History};
 use crate::discretize::{AssemblyError, Space, boundary_values};
 use crate::evolve::{Evolution, Pencil};
 use crate::linalg::{NumericalError, vector};
-use crate::model::{Constant, Constants, Equation, Field, Heating, Model, Schedule, Scheme, Timing};
+use crate::model::{
+    Constant, Constants, Equation, Extremes, Field, Heating, Model, Schedule, Scheme, Timing,
+};
 use crate::observe::TimeBasis;
 
 /// Fewer frames of a known instant are computed one by one.
@@ -17,6 +19,17 @@ const FEW_FRAMES: usize = 12;
 const MARGIN: f64 = 2.5;
 /// The one step to a steady state is this many times longer than any heat stays, and errs by the inverse.
 const STATIONARY: f64 = 1e5;
+/// Diffusivities have changed by one common factor if their factors agree to this.
+const SAME_RATIO: f64 = 1e-12;
+/// Ages that agree to this share differ only by rounding.
+const SAME_AGE: f64 = 1e-10;
+/// In times that heat needs to cross the part. It keeps the step to a steady state finite where nothing decays.
+const LONGEST_LIFETIME: f64 = 1e6;
+/// The margin on the ages where no constant is fitted.
+const MARGIN_IF_FIXED: f64 = 1.01;
+/// Bounds on the tolerance of the interpolation in age. Each further digit takes more states.
+const FINEST_INTERPOLATION: f64 = 1e-6;
+const COARSEST_INTERPOLATION: f64 = 1e-3;
 
 /// What stays the same while the constants are fitted.
 #[derive(Clone)]
@@ -68,8 +81,9 @@ impl Propagation {
 
     pub fn serves(&self, constants: &Constants) -> bool {
         let rate = self.clock(constants).rate;
-        let is_alike = (0..3)
-            .all(|d| (constants.diffusivity[d] / self.constants.diffusivity[d] / rate - 1.0).abs() < 1e-12);
+        let is_alike = (0..3).all(|d| {
+            (constants.diffusivity[d] / self.constants.diffusivity[d] / rate - 1.0).abs() < SAME_RATIO
+        });
         let has_the_ages = match (&self.ages, self.blueprint.span(constants)) {
             (Ages::Interpolated(nodes), [youngest, oldest]) => {
                 rate * youngest >= nodes.span[0] && rate * oldest <= nodes.span[1]
@@ -103,27 +117,28 @@ impl Propagation {
         let times = &self.evolution.schedule.times;
         let mut mixing = Mat::zeros(rule.weights.nrows(), times.len());
         for (k, age) in rule.ages.iter().enumerate() {
-            let position = times.partition_point(|time| *time < age * (1.0 - 1e-10)).min(times.len() - 1);
+            let position = times.partition_point(|time| *time < age * (1.0 - SAME_AGE)).min(times.len() - 1);
             vector::add_scaled(mixing.col_as_slice_mut(position), 1.0, rule.weights.col_as_slice(k));
         }
         mixing
     }
 
-    /// For each slice, all coefficients of what the held sides add to this ambient. `None` if they are at the ambient.
+    /// For each slice, all coefficients of what the Dirichlet sides add to this ambient. `None` if they are at the
+    /// ambient.
     pub fn boundary_fields(
         &self,
         ambient: f64,
         times: &[f64],
         basis: &TimeBasis,
     ) -> Result<Option<Vec<Vec<f64>>>, NumericalError> {
-        /// Held values are often far above the noise, and are computed only once.
+        /// Dirichlet values are often far above the noise, and are computed only once.
         const TOLERANCE: f64 = 1e-7;
-        if !self.blueprint.model.has_held_values() {
+        if !self.blueprint.model.has_dirichlet_values() {
             return Ok(None);
         }
-        let held = boundary_values(&self.blueprint.space, &self.equation, ambient)
+        let values = boundary_values(&self.blueprint.space, &self.equation, ambient)
             .map_err(|_| NumericalError::NotFinite("a held value"))?;
-        let states = self.evolution.boundary_response(&held, self.blueprint.tolerance.min(TOLERANCE))?;
+        let states = self.evolution.boundary_response(&values, self.blueprint.tolerance.min(TOLERANCE))?;
         let mixing = match self.ages {
             Ages::Stationary(_) => Mat::from_fn(basis.slices(), 1, |slice, _| basis.constant()[slice]),
             _ => self.mixing(History { heating: &Heating::Instant, timing: Timing::default(), times, basis }),
@@ -133,11 +148,11 @@ impl Propagation {
 }
 
 fn weighs_decay(model: &Model, ages: &Ages) -> bool {
-    matches!(ages, Ages::Interpolated(_)) && !model.equation.decay.varies() && !model.has_held_values()
+    matches!(ages, Ages::Interpolated(_)) && !model.equation.decay.varies() && !model.has_dirichlet_values()
 }
 
 impl Blueprint {
-    /// The ages that any source, and any held side, can have in a frame.
+    /// The ages that any source, and any Dirichlet side, can have in a frame.
     fn span(&self, constants: &Constants) -> [f64; 2] {
         let model = &self.model;
         let last = model.schedule.last();
@@ -151,27 +166,35 @@ impl Blueprint {
         }
         if let Some([first, last]) = Heating::Instant
             .ages(Timing::default(), &model.schedule.times)
-            .filter(|_| model.has_held_values())
+            .filter(|_| model.has_dirichlet_values())
         {
             (youngest, oldest) = (youngest.min(first), oldest.max(last));
         }
         [youngest, oldest]
     }
 
+    /// The distinct ages, rising, that the heat of an instant and the Dirichlet values have in the frames.
+    fn ages_as_released(&self, constants: &Constants) -> Vec<f64> {
+        let model = &self.model;
+        let starts = [Some(constants.timing.start), model.has_dirichlet_values().then_some(0.0)];
+        let ages = starts
+            .into_iter()
+            .flatten()
+            .flat_map(|start| model.schedule.times.iter().map(move |time| time - start));
+        let mut times: Vec<f64> = ages.filter(|age| *age > 0.0).collect();
+        times.sort_by(f64::total_cmp);
+        times.dedup_by(|later, earlier| *later < *earlier * (1.0 + SAME_AGE));
+        times
+    }
+
+    /// A steady state takes one long step, a few frames of an instant take their own ages, and all else is
+    /// interpolated.
     fn ages(&self, equation: &Equation, constants: &Constants) -> Result<(Ages, Schedule), AssemblyError> {
         let model = &self.model;
         let size = self.space.geometry.size();
         let extremes = equation.extremes(&self.space.geometry)?;
         if model.heating == Heating::Steady {
-            let cooling = constants.cooling.iter().copied().fold(0.0, f64::max);
-            let by_conduction =
-                size * size / extremes.diffusivity[0] + if cooling > 0.0 { size / cooling } else { 0.0 };
-            let lifetime = if extremes.decay[0] > 0.0 {
-                1.0 / extremes.decay[0]
-            } else {
-                by_conduction.max(extremes.decay[1].recip().min(1e6 * by_conduction))
-            };
-            let step = STATIONARY * lifetime;
+            let step = STATIONARY * lifetime(&extremes, constants, size);
             return Ok((
                 Ages::Stationary(step),
                 Schedule { scheme: Scheme::ImplicitEuler(step), times: vec![step] },
@@ -182,19 +205,12 @@ impl Blueprint {
             && self.free.is_empty()
             && (model.frames <= FEW_FRAMES || scheme != Scheme::Exact)
         {
-            let starts = [Some(constants.timing.start), model.has_held_values().then_some(0.0)];
-            let ages = starts
-                .into_iter()
-                .flatten()
-                .flat_map(|start| model.schedule.times.iter().map(move |time| time - start));
-            let mut times: Vec<f64> = ages.filter(|age| *age > 0.0).collect();
-            times.sort_by(f64::total_cmp);
-            times.dedup_by(|later, earlier| *later < *earlier * (1.0 + 1e-10));
+            let times = self.ages_as_released(constants);
             if !times.is_empty() {
                 return Ok((Ages::AsReleased, Schedule { scheme, times }));
             }
         }
-        let margin = if self.free.is_empty() { 1.01 } else { MARGIN };
+        let margin = if self.free.is_empty() { MARGIN_IF_FIXED } else { MARGIN };
         let [youngest, oldest] = self.span(constants);
         let offset = ((self.element_length / 2.0).powi(2) / (2.0 * extremes.diffusivity[1])).min(oldest);
         // Heat that has drifted across the part is gone or has piled up.
@@ -202,10 +218,22 @@ impl Blueprint {
         let ages = Ages::interpolated(
             [youngest / margin, oldest * margin],
             offset,
-            self.tolerance.clamp(1e-6, 1e-3),
+            self.tolerance.clamp(FINEST_INTERPOLATION, COARSEST_INTERPOLATION),
             drift,
         );
         let times = if let Ages::Interpolated(nodes) = &ages { nodes.ages() } else { Vec::new() };
         Ok((ages, Schedule { scheme: Scheme::Exact, times }))
+    }
+}
+
+/// How long heat stays in a part of this size, at the most.
+fn lifetime(extremes: &Extremes, constants: &Constants, size: f64) -> f64 {
+    let cooling = constants.cooling.iter().copied().fold(0.0, f64::max);
+    let by_conduction =
+        size * size / extremes.diffusivity[0] + if cooling > 0.0 { size / cooling } else { 0.0 };
+    if extremes.decay[0] > 0.0 {
+        1.0 / extremes.decay[0]
+    } else {
+        by_conduction.max(extremes.decay[1].recip().min(LONGEST_LIFETIME * by_conduction))
     }
 }

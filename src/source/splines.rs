@@ -1,4 +1,6 @@
 //! The response of any part, from its spline space: the states at a few ages, mixed by the rule's weights.
+//!
+//! S(a) is the state exp(−a M⁻¹K) M⁻¹ b, read at the sites, where b is the load of the source's shape.
 
 use std::sync::Arc;
 
@@ -13,6 +15,11 @@ use crate::evolve::{Initial, Start};
 use crate::linalg::{NumericalError, SparseVector, vector};
 use crate::model::{Constant, Constants};
 use crate::observe::{Sampler, TimeBasis};
+
+/// The relative step between two media. It is long, since their evolutions differ by their tolerances too.
+const DIFFERENCE_STEP: f64 = 1e-2;
+/// Coefficients below this share of the tolerance are not read. Many are left out, so each must be far below it.
+const NEGLIGIBLE_SHARE: f64 = 0.01;
 
 pub struct Splines {
     pub propagation: Arc<Propagation>,
@@ -108,9 +115,8 @@ impl Medium for Splines {
         }
     }
 
-    /// The two evolutions differ by their tolerances too.
     fn difference_step(&self) -> f64 {
-        1e-2
+        DIFFERENCE_STEP
     }
 
     fn clock(&self, constants: &Constants) -> Clock {
@@ -125,14 +131,14 @@ impl Medium for Splines {
         self.states(requests, |request, slices| {
             let mut rows = SparseVector::default();
             for (slice, state) in slices.iter().enumerate() {
-                let floor = 0.01 * request.tolerance * vector::largest_magnitude(state.values());
+                let floor = NEGLIGIBLE_SHARE * request.tolerance * vector::largest_magnitude(state.values());
                 self.sampler.read(state, floor, slice * self.sites, &mut rows);
             }
             rows
         })
     }
 
-    fn held_heat(&self, request: &Request) -> Result<f64, NumericalError> {
+    fn stored_heat(&self, request: &Request) -> Result<f64, NumericalError> {
         let heats = &self.propagation.evolution.heats;
         Ok(self.states(std::slice::from_ref(request), |_, slices| slices[0].dot_dense(heats))?[0])
     }
@@ -172,7 +178,7 @@ impl Medium for Splines {
 
 /// The load of several shapes, each with its strength.
 pub fn summed_load(sources: impl Iterator<Item = (Shape, f64)>, space: &Space) -> Vec<f64> {
-    /// So many loads are held at a time.
+    /// So many loads are in memory at a time.
     const BATCH: usize = 64;
     let mut sum = vec![0.0; space.free];
     for batch in sources.collect::<Vec<_>>().chunks(BATCH) {

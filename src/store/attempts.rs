@@ -140,7 +140,8 @@ impl Store {
             change.enter(State::Cancelled, None)?;
             return change.commit(self).await.map(Some);
         }
-        let (folder, parent) = (self.layout.result(attempt.job), self.layout.job(attempt.job));
+        let folder = self.layout.result(attempt.job);
+        let parent = self.layout.job(attempt.job);
         let result = blocking(move || {
             layout::remove(&folder)?;
             result.move_to(folder)?;
@@ -159,7 +160,7 @@ impl Store {
 
     /// Ends the job or queues it again, as `ending` calls for. `None` if the attempt was over.
     pub async fn end(&self, attempt: Attempt, ending: &Ending) -> Result<Option<Job>> {
-        self.even_if_full(|| async {
+        self.even_if_full(Patience::Job, || async {
             let mut writer = self.writer(Patience::Job).await?;
             let Some(mut change) = writer.change_during(attempt).await? else { return Ok(None) };
             conclude(&mut change, ending, self.policy)?;
@@ -170,7 +171,7 @@ impl Store {
 
     /// Cancels a queued job at once, and asks a running one to stop. Any other stays as it is.
     pub async fn cancel(&self, id: JobId) -> Result<Job> {
-        self.even_if_full(|| async {
+        self.even_if_full(Patience::Request, || async {
             let mut writer = self.writer(Patience::Request).await?;
             let mut change = writer.change(id).await?;
             match change.record.job.state {

@@ -13,6 +13,7 @@ mod error;
 mod events;
 pub mod faults;
 mod files;
+mod follower;
 mod idempotency;
 mod job;
 mod layout;
@@ -22,10 +23,13 @@ mod rebuild;
 mod recovery;
 mod removal;
 mod reserve;
+mod state;
 mod submission;
 #[cfg(test)]
 mod tests;
+mod turns;
 mod views;
+mod wire_name;
 mod writer;
 
 use std::fs::{File, TryLockError};
@@ -33,7 +37,6 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::Serialize;
 use sqlx::migrate::MigrateError;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, SqlitePool};
@@ -45,18 +48,26 @@ pub use error::{Error, Result};
 pub use events::{Event, PhaseChange, StateChange};
 pub use files::{PARTS, Staged, Synced, TESSELLATION, is_plain_name, parts_of, read_inputs};
 pub use idempotency::{Idempotency, Key};
-pub use job::{Job, JobId, State};
+pub use job::{Job, JobId};
 pub use layout::RESULT_FILE;
 pub use problem::{Code, Problem, abridged};
 pub use rebuild::{Rebuilt, rebuild};
 pub use removal::Expiry;
+pub use state::State;
 pub use submission::Submission;
 pub use views::view_named;
+pub use wire_name::wire_name;
 
 use files::blocking;
 use layout::Layout;
 use reserve::Reserve;
 use writer::{Patience, Writer};
+
+/// The folder's lock is tried so often, with this pause between.
+const LOCK_TRIES: u32 = 50;
+const LOCK_PAUSE: Duration = Duration::from_millis(20);
+/// Reads are short, so a few connections serve all requests.
+const READERS: u32 = 4;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Policy {
@@ -109,7 +120,7 @@ impl Store {
             MigrateError::Execute(error) => error.into(),
             other => Error::Migration(other),
         })?;
-        let pool = SqlitePoolOptions::new().max_connections(4).test_before_acquire(false);
+        let pool = SqlitePoolOptions::new().max_connections(READERS).test_before_acquire(false);
         Ok(Self {
             layout,
             policy,
@@ -166,20 +177,12 @@ fn connect_options(database: &Path) -> SqliteConnectOptions {
 async fn lock(path: &Path) -> Result<File> {
     let file = File::options().create(true).write(true).truncate(false).open(path)?;
     // A server that was just killed may take a moment to let go.
-    for _ in 0..50 {
+    for _ in 0..LOCK_TRIES {
         match file.try_lock() {
             Ok(()) => return Ok(file),
-            Err(TryLockError::WouldBlock) => tokio::time::sleep(Duration::from_millis(20)).await,
+            Err(TryLockError::WouldBlock) => tokio::time::sleep(LOCK_PAUSE).await,
             Err(TryLockError::Error(error)) => return Err(error.into()),
         }
     }
     Err(Error::Locked)
-}
-
-/// The name that a unit variant has in JSON.
-pub fn wire_name(variant: &impl Serialize) -> String {
-    match serde_json::to_value(variant) {
-        Ok(serde_json::Value::String(name)) => name,
-        _ => String::new(),
-    }
 }

@@ -72,7 +72,7 @@ impl Store {
         for id in ids {
             let id = id.parse()?;
             if self.layout.has_result(id) {
-                self.even_if_full(|| self.adopt_result(id)).await?;
+                self.even_if_full(Patience::Job, || self.adopt_result(id)).await?;
                 tracing::warn!(job_id = %id, "recovered a result that the database did not know");
             }
         }

@@ -25,7 +25,7 @@ pub struct Expiry {
 impl Store {
     /// Erases an ended job, its events and its files.
     pub async fn delete(&self, id: JobId) -> Result<()> {
-        let mark = self.even_if_full(|| self.delete_row(id)).await?;
+        let mark = self.even_if_full(Patience::Request, || self.delete_row(id)).await?;
         Point::RowDeleted.reach(None)?;
         let folder = self.layout.job(id);
         blocking(move || layout::remove(&folder).inspect_err(|_| mark.leave())).await?;

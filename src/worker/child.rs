@@ -27,6 +27,10 @@ fn resources(order: &Order) -> Resources {
 fn solve(order: &Order) -> Result<(), Problem> {
     let inputs = store::read_inputs(&order.inputs).map_err(could_not("read its inputs"))?;
     let problem = pipeline::prepare(&inputs, &order.allowance.limits)?;
+    // A server's check has stored it already. On the command line this saves the pictures from running gmsh again.
+    if let (None, Some(tessellation)) = (&inputs.tessellation, &problem.tessellation) {
+        fs::write(order.inputs.join(store::TESSELLATION), tessellation).map_err(could_not("write a file"))?;
+    }
     drop(inputs);
     let mut observer = |progress| {
         let sent = confined::send(&<Report>::Progress(finite(progress)));

@@ -20,7 +20,7 @@ use crate::model::{CoefficientError, Equation, Field};
 
 /// ε. It is far above rounding, and changes the conduction of a wall a thousandth of a cell thick by 0.01%.
 const STABILISATION: f64 = 1e-7;
-/// So many cells' matrices are held at a time.
+/// So many cells' matrices are in memory at a time.
 const BATCH: usize = 256;
 
 pub struct Matrices {
@@ -154,7 +154,8 @@ impl Assembler<'_> {
     fn stiffness(&self, element: &Element<'_>, weights: &[f64]) -> Result<Vec<f64>, CoefficientError> {
         /// A smaller entry of the anisotropy in the frame's axes is rounding.
         const NEGLIGIBLE: f64 = 1e-13;
-        let (equation, solid) = (self.equation, &self.space.solid);
+        let equation = self.equation;
+        let solid = &self.space.solid;
         let checked = equation.checked(solid.dimension);
         let axes = &solid.frame.axes[..solid.dimension];
         let mut sum = vec![0.0; self.positions.len()];

@@ -1,4 +1,7 @@
 //! Matches the mean temperatures on rings around a spot with those of one source in an endless body.
+//!
+//! In d dimensions, heat of age a from a source of width s is v^(−d/2) exp(−r²/2v) at the distance r, up to a factor,
+//! where v = s² + 2κa. κ and the decay are scanned, and the best strength, width and depth are taken for each pair.
 
 use faer::Mat;
 
@@ -26,6 +29,15 @@ const WIDTHS: [f64; 5] = [0.1, 0.3, 0.5, 0.75, 1.0];
 const DEPTHS: [f64; 4] = [0.0, 0.5, 1.0, 1.7];
 /// Of two values of κ that match alike, the one nearer to what the spot's size suggests is taken.
 const PREFERENCE: f64 = 0.004;
+/// In a steady state, heat that is older than so many decay times is left out.
+const DECAY_TIMES: f64 = 10.0;
+/// The best of those widths is also tried with these factors, which lead about halfway to its neighbours.
+const NARROWER: f64 = 0.86;
+const WIDER: f64 = 1.16;
+/// The steps of the scan, counted from the κ that the spot's size suggests: three decades down and four up.
+const SCAN: std::ops::RangeInclusive<i32> = -9..=12;
+/// Where the sensors are too few to form rings, each of the nearest ones counts as a ring.
+const MOST_SENSORS: usize = 3 * RINGS;
 
 pub(super) struct Rings {
     /// The mean of each ring's squared radius, and the root of its number of sites.
@@ -48,7 +60,7 @@ impl Rings {
         let ring_of = |distance: f64| (distance / (OUTERMOST * scale) * RINGS as f64) as usize;
         let groups: Vec<&[(f64, usize)]> = match spot.width {
             Some(_) => spot.sites.chunk_by(|a, b| ring_of(a.0) == ring_of(b.0)).take(RINGS).collect(),
-            None => spot.sites.chunks(1).take(3 * RINGS).collect(),
+            None => spot.sites.chunks(1).take(MOST_SENSORS).collect(),
         };
         let chosen = |group: &[(f64, usize)]| {
             group.iter().copied().step_by(group.len().div_ceil(MOST_SITES)).collect::<Vec<_>>()
@@ -107,7 +119,7 @@ impl Rings {
     }
 
     fn rule(&self, model: &Model, constants: &Constants) -> AgeRule {
-        /// The youngest age that is resolved, beside the oldest, and the accuracy. A guess needs no more.
+        /// The youngest age that is resolved, as a share of the oldest, and the accuracy. A guess needs no more.
         const YOUNGEST: f64 = 3e-5;
         const TOLERANCE: f64 = 0.01;
         let history = History {
@@ -117,7 +129,7 @@ impl Rings {
             basis: &self.runs,
         };
         let [youngest, oldest] = model.ages(constants.timing).unwrap_or([0.0, 1.0]);
-        let oldest = if oldest.is_finite() { oldest } else { 10.0 / constants.decay };
+        let oldest = if oldest.is_finite() { oldest } else { DECAY_TIMES / constants.decay };
         Ages::interpolated([youngest, oldest], YOUNGEST * oldest, TOLERANCE, 0.0)
             .rule(history, Clock { rate: 1.0, decay: constants.decay })
     }
@@ -145,7 +157,7 @@ impl Rings {
                 .map(|width| (miss(width, depth), width))
                 .min_by(|a, b| a.0.total_cmp(&b.0));
             best.map_or(f64::INFINITY, |(least, width)| {
-                least.min(miss(0.86 * width, depth)).min(miss(1.16 * width, depth))
+                least.min(miss(NARROWER * width, depth)).min(miss(WIDER * width, depth))
             })
         };
         depths.iter().map(at_depth).fold(f64::INFINITY, f64::min)
@@ -164,26 +176,31 @@ impl Rings {
             true => vec![start.diffusivity[0]],
             // A steady state only gives c/κ, so one of the two may as well stay where it is.
             false if is_steady && (is_decay_unknown || start.decay <= 0.0) => vec![natural],
-            false => (-9..=12).map(|k| natural * 10.0_f64.powf(f64::from(k) / PER_DECADE)).collect(),
+            false => SCAN.map(|k| natural * 10.0_f64.powf(f64::from(k) / PER_DECADE)).collect(),
         };
         let decays: Vec<f64> = match (is_decay_unknown, is_steady) {
             (true, true) => STEADY_DECAYS.map(|share| share * diffusivities[0] / self.scale.powi(2)).into(),
             (true, false) => DECAYS.map(|share| share / watched).into(),
             (false, _) => vec![start.decay],
         };
-        let mut best = (f64::INFINITY, start.decay.max(decays[0]), diffusivities[diffusivities.len() / 2]);
+        let mut least_cost = f64::INFINITY;
+        let mut best_decay = start.decay.max(decays[0]);
+        let mut best_diffusivity = diffusivities[diffusivities.len() / 2];
         for &decay in decays.iter().filter(|decay| !is_steady || **decay > 0.0) {
             let rule = self.rule(model, &Constants { decay, ..start.clone() });
             for &diffusivity in &diffusivities {
                 let doubt = (diffusivity / natural).ln().powi(2) + (1.0 + decay * watched).ln().powi(2);
                 let cost = self.miss(&rule, diffusivity, dimension) * (1.0 + PREFERENCE * doubt);
-                if cost < best.0 {
-                    best = (cost, decay, diffusivity);
+                if cost < least_cost {
+                    least_cost = cost;
+                    best_decay = decay;
+                    best_diffusivity = diffusivity;
                 }
             }
         }
-        let mut constants = Constants { decay: if is_decay_unknown { best.1 } else { start.decay }, ..start };
-        unknown_axes.into_iter().for_each(|axis| constants.set(axis, best.2));
+        let mut constants =
+            Constants { decay: if is_decay_unknown { best_decay } else { start.decay }, ..start };
+        unknown_axes.into_iter().for_each(|axis| constants.set(axis, best_diffusivity));
         constants
     }
 }

@@ -17,9 +17,10 @@ use crate::pipeline::{Failure, diagnosis};
 use crate::report::{Estimated, Fit, Source};
 use crate::search::Estimate;
 
-/// In standard deviations.
+/// Beside cold spots, a source is only listed if its heat is so many standard deviations above zero.
 const CLEAR_OF_ZERO: f64 = 3.0;
 
+/// The error bars are those of `fitted.summary`. This only converts their units, and adds the warnings and the fields.
 pub fn answer<'a>(
     job: Job<'a>,
     observed: &Observed<'a>,
@@ -28,33 +29,17 @@ pub fn answer<'a>(
     fitted: Fitted,
     log: &mut Log<'_>,
 ) -> Result<Answer, Failure> {
-    let (problem, summary) = (job.problem, &fitted.summary);
-    // Cold spots were only fitted so that they do not disturb the sources.
-    // Beside them, a warm source must stand clear of zero, since it may only mend their shape.
-    let margin = if observed.has_cold_spots { CLEAR_OF_ZERO } else { 0.0 };
-    let is_wanted = |found: &&Found| {
-        found.heat.value > margin * found.heat.deviation.min(f64::MAX) || !job.search.prior.nonnegative
-    };
-    let mut sources: Vec<Source> =
-        summary.sources.iter().filter(is_wanted).map(|found| reported(job, found)).collect();
-    if !sources.iter().all(|source| is_a_glow(job, source)) {
-        let glows: Vec<Source> = sources.extract_if(.., |source| is_a_glow(job, source)).collect();
-        glows.iter().for_each(|glow| diagnosis::glow_from_outside(glow, &problem.model.equation, log));
-    }
-    sources.sort_by(|a, b| b.heat.abs().total_cmp(&a.heat.abs()));
+    let problem = job.problem;
+    let summary = &fitted.summary;
+    let mut sources = listed_sources(job, observed, &summary.sources, log);
     let prediction = Prediction { job, observed, slices: &fitted.predicted };
     let fit =
         Fit { ambient_std: summary.ambient_deviation, ..prediction.fit(fitted.ambient, summary.parameters) };
 
     warn_of_the_camera(job, observed, &fitted, &fit, log);
     warn_of_the_model(job, observed, &stage, &fitted, &fit, log);
-    let view = diagnosis::View {
-        face: diagnosis::SeenFace::of(problem, job.points, stage.length(job)),
-        length: stage.length(job),
-        spread: stage.finest_detail(job),
-        pitch: job.points.pitch,
-    };
-    diagnosis::loose_sources(problem, job.search, &view, &mut sources, log);
+
+    diagnosis::loose_sources(problem, job.search, &view(job, &stage), &mut sources, log);
     diagnosis::loose_constants(&problem.model, &summary.loose, log);
     let converged = diagnosis::search_convergence(job.search, &estimate, log)
         & diagnosis::fit_convergence(fitted.stop, log)
@@ -82,6 +67,33 @@ pub fn answer<'a>(
     })
 }
 
+/// The sources that the result lists, the strongest first.
+fn listed_sources(job: Job<'_>, observed: &Observed<'_>, found: &[Found], log: &mut Log<'_>) -> Vec<Source> {
+    // Cold spots were only fitted so that they do not disturb the sources.
+    // Beside them, a warm source must stand clear of zero, since it may only mend their shape.
+    let margin = if observed.has_cold_spots { CLEAR_OF_ZERO } else { 0.0 };
+    let is_wanted = |found: &&Found| {
+        found.heat.value > margin * found.heat.deviation.min(f64::MAX) || !job.search.prior.nonnegative
+    };
+    let mut sources: Vec<Source> = found.iter().filter(is_wanted).map(|found| reported(job, found)).collect();
+    if !sources.iter().all(|source| is_a_glow(job, source)) {
+        let glows: Vec<Source> = sources.extract_if(.., |source| is_a_glow(job, source)).collect();
+        glows.iter().for_each(|glow| diagnosis::glow_from_outside(glow, &job.problem.model.equation, log));
+    }
+    sources.sort_by(|a, b| b.heat.abs().total_cmp(&a.heat.abs()));
+    sources
+}
+
+/// Where the part was seen, and how sharply.
+fn view(job: Job<'_>, stage: &Stage) -> diagnosis::View {
+    diagnosis::View {
+        face: diagnosis::SeenFace::of(job.problem, job.points, stage.length(job)),
+        length: stage.length(job),
+        spread: stage.finest_detail(job),
+        pitch: job.points.pitch,
+    }
+}
+
 /// Whether a source is no spot, but heat that spreads into the whole frame from beyond an open side.
 fn is_a_glow(job: Job<'_>, source: &Source) -> bool {
     /// In diagonals of the part.
@@ -90,6 +102,7 @@ fn is_a_glow(job: Job<'_>, source: &Source) -> bool {
     source.width > WIDE * geometry.size() && geometry.locate(point::padded(&source.position), None).is_none()
 }
 
+/// A fitted source in the result's terms. The heat capacity turns a rise into heat, and adds its own error to the bar.
 fn reported(job: Job<'_>, found: &Found) -> Source {
     let dimension = job.problem.geometry.dimension();
     let capacity = job.problem.model.heat_capacity;
@@ -144,7 +157,8 @@ fn warn_of_the_model(
     fit: &Fit,
     log: &mut Log<'_>,
 ) {
-    let (model, geometry) = (&job.problem.model, &job.problem.geometry);
+    let model = &job.problem.model;
+    let geometry = &job.problem.geometry;
     let widths = || fitted.summary.sources.iter().map(|source| source.width.value);
     if fitted.is_mismatch {
         let is_peaked = fitted.summary.sources.iter().any(|source| source.is_peaked);

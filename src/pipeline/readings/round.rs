@@ -41,6 +41,8 @@ impl Fitted {
     }
 }
 
+/// Fits from `sources`, and leaves the fitted constants in `stage`. Only new evidence starts a search for other
+/// sources.
 pub fn round(
     job: Job<'_>,
     observed: &Observed<'_>,
@@ -86,10 +88,11 @@ pub fn round(
     let is_mismatch = fitter.is_mismatch(&fit);
     let relaxation = if is_mismatch { fitter.best_relaxation(&mut fit)? } else { None };
     let rise = sources_rise(data, &fit.forward, &fit.sources(), observed.reference)?;
-    let (predicted, ambient, unevenness) = with_background(data, &rise);
+    let WithBackground { predicted, ambient, unevenness } = with_background(data, &rise);
     let as_slices =
         |rows: Vec<f64>| Array2::from_shape_vec(observed.slices.values.dim(), rows).unwrap_or_default();
-    (stage.constants, stage.medium) = (fit.forward.constants.clone(), fit.forward.medium.clone());
+    stage.constants = fit.forward.constants.clone();
+    stage.medium = fit.forward.medium.clone();
     log.applications += if stage.is_closed_form() { evaluations.load(Ordering::Relaxed) } else { 0 };
     Ok(Fitted {
         sources: fit.sources(),
@@ -105,6 +108,7 @@ pub fn round(
     })
 }
 
+/// The sources and constants with their error bars.
 fn summarised<'a>(
     job: Job<'_>,
     observed: &Observed<'_>,
@@ -138,6 +142,7 @@ fn noise_variance(
     }
 }
 
+/// What the sources and the Dirichlet sides add to the slices, blurred but not whitened.
 pub fn sources_rise(
     data: &Data<'_>,
     forward: &Forward<'_>,
@@ -149,8 +154,16 @@ pub fn sources_rise(
     Ok(rise)
 }
 
-/// The rise with the background that best explains the rest, that background's ambient, and the span of its unevenness.
-fn with_background(data: &Data<'_>, rise: &[f64]) -> (Vec<f64>, f64, f64) {
+struct WithBackground {
+    predicted: Vec<f64>,
+    /// Counted from the reference.
+    ambient: f64,
+    /// The span of the background's uneven part.
+    unevenness: f64,
+}
+
+/// Adds to the sources' rise the background that best explains the rest of the data.
+fn with_background(data: &Data<'_>, rise: &[f64]) -> WithBackground {
     let mut rest = data.values.clone();
     data.whitening.of_sparse(SparseVector::from_dense(rise.to_vec())).add_to(&mut rest, -1.0);
     let mut predicted = rise.to_vec();
@@ -167,10 +180,10 @@ fn with_background(data: &Data<'_>, rise: &[f64]) -> (Vec<f64>, f64, f64) {
     let seen =
         uneven.iter().zip(&data.whitening.weights).take(data.sites).filter(|(_, weight)| **weight > 0.0);
     let [low, high] = seen.fold([0.0_f64; 2], |[low, high], (value, _)| [low.min(*value), high.max(*value)]);
-    (predicted, ambient, high - low)
+    WithBackground { predicted, ambient, unevenness: high - low }
 }
 
-/// How the readings that held sides cause change with the ambient.
+/// How the readings that Dirichlet sides cause change with the ambient.
 pub fn boundary_slope(
     medium: &dyn Medium,
     ambient: f64,
@@ -183,6 +196,7 @@ pub fn boundary_slope(
     Ok(slope)
 }
 
+/// How the slices change with an unknown ambient. `None` unless Dirichlet values make that uneven.
 fn per_ambient(
     job: Job<'_>,
     observed: &Observed<'_>,

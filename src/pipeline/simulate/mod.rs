@@ -23,6 +23,8 @@ use crate::spec::{Correction, Initial, Problem, Sites};
 /// Of the forward map, and of an automatic mesh beside the peak of y − ambient.
 const TOLERANCE: f64 = 1e-7;
 const MESH_ERROR: f64 = 1e-3;
+/// However far heat has spread, the part is taken to be at least so many diffusion lengths across.
+const DETAILS_ACROSS_THE_PART: f64 = 4.0;
 
 struct Simulation<'a> {
     problem: &'a Problem,
@@ -111,7 +113,8 @@ impl Simulation<'_> {
         /// A point that is on is infinitely hot. It is followed down to this share of a pixel or of the diffusion length.
         const OF_A_PIXEL: f64 = 0.4;
         const OF_THE_OLDEST: f64 = 0.1;
-        let (model, geometry) = (&self.problem.model, &self.problem.geometry);
+        let model = &self.problem.model;
+        let geometry = &self.problem.geometry;
         let spread = |timing: Timing| {
             model.least_spread(&Constants { timing, ..self.constants.clone() }, geometry.dimension())
         };
@@ -122,7 +125,7 @@ impl Simulation<'_> {
             .map(of_source)
             .reduce(f64::min)
             .unwrap_or_else(|| spread(self.constants.timing));
-        // Held sides make layers that are as thin as the diffusion length, however wide the sources.
+        // Dirichlet sides make layers that are as thin as the diffusion length, however wide the sources.
         if let Some([youngest, _]) = Heating::Instant
             .ages(Timing::default(), &model.schedule.times)
             .filter(|_| !model.equation.dirichlet.is_empty() && model.heating != Heating::Steady)
@@ -133,7 +136,7 @@ impl Simulation<'_> {
             model.extremes.diffusivity[0],
             model.time_scale(&self.constants, geometry.size()),
         )
-        .min(geometry.size() / 4.0);
+        .min(geometry.size() / DETAILS_ACROSS_THE_PART);
         let pitch =
             if let Sites::Points(points) = &self.problem.measurement.sites { points.pitch } else { 0.0 };
         if finest > 0.0 {
@@ -196,7 +199,8 @@ impl Simulation<'_> {
             narrowest,
             TOLERANCE,
         ));
-        let (basis, evaluations) = (TimeBasis::Frames(problem.model.frames), AtomicUsize::new(0));
+        let basis = TimeBasis::Frames(problem.model.frames);
+        let evaluations = AtomicUsize::new(0);
         let forward = self.forward(medium, &basis, &evaluations);
         let predicted = Predicted::whole(forward.prediction(
             self.sources(),

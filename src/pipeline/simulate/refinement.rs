@@ -11,6 +11,8 @@ use crate::spec::meshing::REFINEMENT;
 
 /// Two meshes are compared at no more than so many times.
 const COMPARED_TIMES: usize = 12;
+/// A rise below this share of the ambient is lost in rounding, so no mesh is refined for it.
+const ROUNDING_OF_THE_AMBIENT: f64 = 1e-11;
 
 impl Simulation<'_> {
     /// Refines until two meshes in a row agree so well that the finer one is within [`MESH_ERROR`].
@@ -56,7 +58,7 @@ impl Simulation<'_> {
     /// The largest difference of two solutions at some times, beside that time's peak. It is taken where they are
     /// read, or else between the coarse one's knots.
     fn difference(&self, coarse: &Solution, fine: &Solution) -> Result<f64, Failure> {
-        /// Where held values jump, no mesh is accurate right beside the jump, so the whole field gets this slack.
+        /// Where Dirichlet values jump, no mesh is accurate right beside the jump, so the whole field gets this slack.
         const AWAY_FROM_READINGS: f64 = 0.1;
         let everywhere: Vec<_> = coarse.meshed.space().greville_places().map(Some).collect();
         let read = if let Sites::Points(points) = &self.problem.measurement.sites {
@@ -72,7 +74,8 @@ impl Simulation<'_> {
             .chain([all[all.len() - 1]])
             .collect();
         times.dedup();
-        let floor = (1e-11 * self.problem.model.ambient.unwrap_or(0.0).abs()).max(f64::MIN_POSITIVE);
+        let floor = (ROUNDING_OF_THE_AMBIENT * self.problem.model.ambient.unwrap_or(0.0).abs())
+            .max(f64::MIN_POSITIVE);
         let at_time = |(rough, smooth): (Vec<f64>, Vec<f64>)| {
             let gap = |places: &[Option<Place>]| {
                 let mut gaps = fine.meshed.space().values(places, &smooth);

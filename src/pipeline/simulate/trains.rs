@@ -45,10 +45,10 @@ impl Simulation<'_> {
     ) -> Result<(Space, Pencil, Evolved), Failure> {
         let problem = self.problem;
         let model = &problem.model;
-        let held = model.equation.held_sides();
+        let dirichlet_sides = model.equation.dirichlet_sides();
         let space = match self.has_coefficient_files() {
-            true => Space::new(problem.geometry.clone(), mesh, &held),
-            false => unnumbered_space(problem.geometry.clone(), mesh, &held),
+            true => Space::new(problem.geometry.clone(), mesh, &dirichlet_sides),
+            false => unnumbered_space(problem.geometry.clone(), mesh, &dirichlet_sides),
         };
         let pencil =
             Pencil::new(&space, &model.equation, problem.meshing.tolerance).map_err(|error| match error {
@@ -104,16 +104,7 @@ impl Simulation<'_> {
             _ => evolved.readings,
         };
         as_measured(problem, &mut values);
-        let listed = |source: &Source| {
-            let position = &source.shape.centre[..problem.geometry.dimension()];
-            report::Source::new(
-                position,
-                problem.model.heat_capacity * source.strength,
-                source.shape.variance.sqrt(),
-            )
-        };
-        let mut sources: Vec<_> = self.sources().iter().map(listed).collect();
-        sources.sort_by(|a, b| b.heat.abs().total_cmp(&a.heat.abs()));
+        let sources = self.given_sources();
         let files = output::files(problem, fields.as_ref(), &Predicted::whole(values), &sources);
         let mut settings = problem.settings.clone();
         settings["discretization"]["automatic"] = false.into();
@@ -132,6 +123,22 @@ impl Simulation<'_> {
             files: files.iter().map(|(name, _)| name.to_string()).collect(),
         };
         Ok(Outcome { result, files })
+    }
+
+    /// The sources as the spec gives them, the strongest first.
+    fn given_sources(&self) -> Vec<report::Source> {
+        let problem = self.problem;
+        let listed = |source: &Source| {
+            let position = &source.shape.centre[..problem.geometry.dimension()];
+            report::Source::new(
+                position,
+                problem.model.heat_capacity * source.strength,
+                source.shape.variance.sqrt(),
+            )
+        };
+        let mut sources: Vec<_> = self.sources().iter().map(listed).collect();
+        sources.sort_by(|a, b| b.heat.abs().total_cmp(&a.heat.abs()));
+        sources
     }
 }
 

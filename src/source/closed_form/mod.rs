@@ -28,12 +28,17 @@ use terms::{Frame, Term};
 const DECAY_TIMES: f64 = 16.0;
 /// Interpolation takes about as many ages as this, so fewer frames are computed one by one.
 const FEW_FRAMES: usize = 12;
-/// A slice that is one frame then takes one term, and only the rule grows with the square of their number.
+/// So are the frames of an instant, up to this number, if each is its own slice. Each then takes one term, and only
+/// the table of weights grows with the square of their number.
 const FEW_SLICES: usize = 64;
 /// The margin on the span of the ages, within which the constants are differenced.
 const MARGIN: f64 = 1.01;
-/// The mixtures and the windows of a derivative cut off no more than this, since its terms nearly cancel.
+/// The loosest tolerance of a sum of terms. The terms of a derivative nearly cancel, so little may be cut off them.
 const LOOSEST: f64 = 2e-4;
+/// The relative step of a difference quotient between two media.
+const DIFFERENCE_STEP: f64 = 1e-3;
+/// The share of a flat top's variance that its narrowest layer has.
+const NARROWEST_LAYER: f64 = 0.4;
 
 #[derive(Clone)]
 pub struct ClosedForm {
@@ -233,7 +238,7 @@ impl Medium for ClosedForm {
     }
 
     fn difference_step(&self) -> f64 {
-        1e-3
+        DIFFERENCE_STEP
     }
 
     fn clock(&self, constants: &Constants) -> Clock {
@@ -250,9 +255,8 @@ impl Medium for ClosedForm {
         };
         let oldest = if oldest.is_finite() { oldest } else { DECAY_TIMES / self.constants.decay };
         let [_, fastest] = self.constants.diffusivity_range(self.part.cuboid.dimension);
-        // A flat top's narrowest layer has less than half the variance.
-        let variance =
-            shape.variance.max(self.part.least_variance) * if shape.flatness.is_some() { 0.4 } else { 1.0 };
+        let variance = shape.variance.max(self.part.least_variance)
+            * if shape.flatness.is_some() { NARROWEST_LAYER } else { 1.0 };
         let offset = (variance / (2.0 * fastest)).min(oldest);
         Ages::interpolated([youngest / MARGIN, oldest * MARGIN], offset, self.part.tolerance, 0.0)
     }
@@ -261,7 +265,7 @@ impl Medium for ClosedForm {
         Ok(requests.par_iter().with_max_len(1).map(|request| self.read(request)).collect())
     }
 
-    fn held_heat(&self, _: &Request) -> Result<f64, NumericalError> {
+    fn stored_heat(&self, _: &Request) -> Result<f64, NumericalError> {
         Ok(1.0 / self.constants.decay)
     }
 

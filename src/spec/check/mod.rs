@@ -3,6 +3,7 @@
 mod boundary;
 mod cad;
 mod camera;
+mod context;
 mod discretization;
 mod frames;
 mod geometry;
@@ -18,63 +19,18 @@ mod unknowns;
 mod upload;
 mod within;
 
-use serde_json::json;
-
 use super::SolverSettings;
 use super::problem::{Problem, Sites, Task};
 use super::{Inputs, Kind, Limits, Method, Refusal, Spec};
-use crate::formats::Unit;
-use crate::report::{Remedy, Warning};
 pub use cad::Shaping;
+use context::Context;
 pub use geometry::{Uploaded, uploaded_geometry};
 
-/// What each section's check reads, and where it leaves its warnings and the echo of its settings.
-struct Context<'a> {
-    inputs: &'a Inputs,
-    limits: &'a Limits,
-    kind: Kind,
-    warnings: Vec<Warning>,
-    settings: serde_json::Value,
-    /// The one that the uploaded geometry names.
-    unit: Option<Unit>,
-    /// See [`Inputs::tessellation`].
-    tessellation: Option<Vec<u8>>,
-}
-
-impl Context<'_> {
-    fn ignore(&mut self, field: &str, reason: &str) {
-        self.warnings.push(Warning::new("setting_ignored", format!("{field} has no effect: {reason}.")));
-    }
-
-    /// The same for fields that can simply be taken out.
-    fn ignore_fields(&mut self, fields: &[&str], reason: &str) {
-        self.ignore(&fields.join(" or "), reason);
-        let remove = |field: &&str| {
-            Remedy::new(format!("Leave out {field}"), format!("/{}", field.replace('.', "/")), json!(null))
-        };
-        self.warnings
-            .last_mut()
-            .into_iter()
-            .for_each(|warning| warning.remedies.extend(fields.iter().map(remove)));
-    }
-}
-
+/// Parses the spec, reads its uploads, and checks each section in the order in which they depend on each other.
 pub fn prepare(inputs: &Inputs, limits: &Limits) -> Result<Problem, Refusal> {
     let mut spec = Spec::parse(&inputs.spec)?;
     ranges::check(&spec)?;
-    let mut settings = json!({"name": spec.name, "kind": spec.kind});
-    if let Some(units) = &spec.units {
-        settings["units"] = json!(units);
-    }
-    let mut context = Context {
-        inputs,
-        limits,
-        kind: spec.kind,
-        warnings: Vec::new(),
-        settings,
-        unit: None,
-        tessellation: inputs.tessellation.clone(),
-    };
+    let mut context = Context::new(&spec, inputs, limits);
     let solver = match spec.kind {
         Kind::Reconstruct => SolverSettings::new(&spec.solver.clone().unwrap_or_default()),
         Kind::Simulate => SolverSettings::for_a_simulation(spec.solver.as_ref()),
@@ -109,18 +65,25 @@ pub fn prepare(inputs: &Inputs, limits: &Limits) -> Result<Problem, Refusal> {
         warnings,
         settings,
     };
-    cad::check_method(&problem)?;
-    check_coefficients(&problem)?;
+    check_as_a_whole(&mut problem, is_automatic)?;
+    Ok(problem)
+}
+
+/// What depends on several sections at once: whether the solver suits the part and the model, and fits in memory.
+/// If the solver `is_automatic`, this also decides whether it takes tensor trains.
+fn check_as_a_whole(problem: &mut Problem, is_automatic: bool) -> Result<(), Refusal> {
+    cad::check_method(problem)?;
+    check_coefficients(problem)?;
     match &problem.simulator {
         Some(simulator) => problem.check_simulation_in_trains(simulator)?,
         None if is_automatic => problem.choose_trains(),
         None => {}
     }
-    discretization::check_size(&problem)?;
+    discretization::check_size(problem)?;
     if let Task::Reconstruct(search) = &problem.task {
-        search.solver.check(&problem, search)?;
+        search.solver.check(problem, search)?;
     }
-    Ok(problem)
+    Ok(())
 }
 
 /// A vector of coefficients is not fitted, so it gives no constant and no source's timing.

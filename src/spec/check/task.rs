@@ -16,6 +16,13 @@ use crate::spec::{
 };
 
 const MOST_SIMULATED_SOURCES: usize = 10_000;
+/// The step at which the global hybrid changes its hypermodel, unless the spec says otherwise.
+const USUAL_SWITCH: usize = 10;
+/// rβ must exceed 3/2, and the nearer it is to that, the sparser the estimate.
+const USUAL_R_BETA: f64 = 1.501;
+/// Between these, the variance at zero can be squared and inverted without leaving the range of an `f64`.
+const LEAST_FLOOR: f64 = 1e-100;
+const MOST_FLOOR: f64 = 1e100;
 
 pub(super) fn search(
     spec: &Spec,
@@ -27,20 +34,10 @@ pub(super) fn search(
     if spec.initial.is_some() {
         return Err(Refusal::spec("/initial", "belongs to the kind `simulate`"));
     }
-    let has_trains = matches!(solver.method, Method::TtCgls | Method::Amen);
-    if let Some(given) = spec.solver.as_ref().filter(|_| !has_trains) {
-        let fields = [
-            given.tt_tolerance.map(|_| "solver.tt_tolerance"),
-            given.max_rank.map(|_| "solver.max_rank"),
-            given.tt_format.map(|_| "solver.tt_format"),
-        ];
-        let fields: Vec<&str> = fields.into_iter().flatten().collect();
-        if !fields.is_empty() {
-            context.ignore_fields(&fields, "only `tt_cgls` and `amen` keep tensor trains");
-        }
-    }
+    ignore_train_settings(spec, &solver, context);
     let prior = spec.prior.clone().unwrap_or_default();
-    let (name, switch_at) = (prior.strategy.unwrap_or(Strategy::GlobalHybrid), prior.switch_at.unwrap_or(10));
+    let name = prior.strategy.unwrap_or(Strategy::GlobalHybrid);
+    let switch_at = prior.switch_at.unwrap_or(USUAL_SWITCH);
     let strategy = match name {
         Strategy::Plain => search::Strategy::Plain,
         Strategy::GlobalHybrid => search::Strategy::GlobalHybrid { switch_at },
@@ -95,7 +92,7 @@ fn hypermodel(
     let usual_beta = match r {
         1.0 => Hypermodel::GAMMA.beta,
         ..0.0 => Hypermodel::INVERSE_GAMMA.beta,
-        _ => 1.501 / r,
+        _ => USUAL_R_BETA / r,
     };
     let model = Hypermodel { r, beta: spec.beta.unwrap_or(usual_beta) };
     if r > 0.0 && model.eta() <= 0.0 {
@@ -104,7 +101,7 @@ fn hypermodel(
             format!("with r > 0, rβ must exceed 3/2, so β must exceed {}", point::rounded(1.5 / r)),
         ));
     }
-    if !(1e-100..1e100).contains(&model.floor()) {
+    if !(LEAST_FLOOR..MOST_FLOOR).contains(&model.floor()) {
         return Err(Refusal::spec(
             format!("{pointer}/beta"),
             "the variance at zero, (η/r)^(1/r) with η = rβ − 3/2, is too small or too large to compute with",
@@ -226,4 +223,20 @@ fn on_the_part(position: Point, geometry: &Geometry, model: &Model) -> Option<Po
         extended.and_then(|cuboid| cuboid.extended(&model.open_sides, FURTHEST * geometry.size()).geometry());
     let geometry = extended.as_ref().unwrap_or(geometry);
     Some(geometry.jet(geometry.locate(position, None)?).position)
+}
+
+/// Warns of settings for tensor trains that are given to a method without them.
+fn ignore_train_settings(spec: &Spec, solver: &SolverSettings, context: &mut Context<'_>) {
+    let has_trains = matches!(solver.method, Method::TtCgls | Method::Amen);
+    if let Some(given) = spec.solver.as_ref().filter(|_| !has_trains) {
+        let fields = [
+            given.tt_tolerance.map(|_| "solver.tt_tolerance"),
+            given.max_rank.map(|_| "solver.max_rank"),
+            given.tt_format.map(|_| "solver.tt_format"),
+        ];
+        let fields: Vec<&str> = fields.into_iter().flatten().collect();
+        if !fields.is_empty() {
+            context.ignore_fields(&fields, "only `tt_cgls` and `amen` keep tensor trains");
+        }
+    }
 }
