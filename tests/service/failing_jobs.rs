@@ -59,11 +59,13 @@ async fn a_stuck_job_leaves_the_other_workers_free_and_yields_to_the_server() {
     let lowered = (priority(server.pid()) + 10).min(19);
     assert!(server.children().into_iter().any(|child| priority(child) == lowered));
     let cores = server.logged("listening").await["cores"].as_u64().unwrap();
-    assert_eq!(server.logged("attempt started").await["threads"], (cores / 2).max(1));
+    assert_eq!(server.logged("attempt started").await["threads"], cores, "a lone job has every core");
 
     let other = server.run(&simulation()).await;
     assert_ne!(server.job(&other).await["worker"], server.job(&stuck).await["worker"]);
     assert_eq!(server.job(&stuck).await["state"], "running");
+    let threads = || server.log().iter().filter_map(|line| line["threads"].as_u64()).collect::<Vec<_>>();
+    eventually("the second job's share", async || threads() == [cores, (cores / 2).max(1)]).await;
 }
 
 #[tokio::test]

@@ -58,6 +58,17 @@ fn each_axis_has_its_own_diffusivity() {
 }
 
 #[test]
+fn one_frame_of_wide_sources_gives_no_diffusivity_however_small_its_error_bar() {
+    let mut scene = Scene::new(&[1.0]);
+    scene.sources.iter_mut().for_each(|source| source.width = 2.0);
+    scene.diffusivity = [12.0; 2];
+    for seed in 0..3 {
+        let solved = scene.solve(&scene.noisy(seed), json!({"model": {"diffusivity": "estimate"}}));
+        assert!(solved.result.warnings.iter().any(|warning| warning.message.contains("second frame")));
+    }
+}
+
+#[test]
 fn one_frame_keeps_a_belief_and_cannot_replace_it() {
     let scene = Scene::new(&[1.0]);
     let believed =
