@@ -10,6 +10,8 @@ use crate::harness::Server;
 /// Linux counts CPU time in these ticks.
 const TICKS_IN_A_SECOND: f64 = 100.0;
 const POLL: Duration = Duration::from_millis(50);
+/// A job of less than a tick never shows, so the wait for its time ends after these.
+const POLLS_FOR_REAPING: usize = 60;
 
 pub struct Runner {
     pub server: Server,
@@ -66,7 +68,7 @@ impl Runner {
         self.server.ended(&id, "succeeded").await;
         let result = self.server.json(&format!("/v1/jobs/{id}/result")).await;
         // The job's time only counts once the server has reaped its process, which is a little later.
-        while self.cpu_seconds() == before {
+        for _ in (0..POLLS_FOR_REAPING).take_while(|_| self.cpu_seconds() == before) {
             tokio::time::sleep(POLL).await;
         }
         Run { id, result, cpu_seconds: self.cpu_seconds() - before }

@@ -16,6 +16,12 @@ pub(super) const PAIR_PRICE: f64 = 10.0;
 const PROBE_SHARE: f64 = 0.4;
 /// A stretch v of an image of width w changes χ² by at least this share of its energy times (v/w)⁴.
 const LEAST_EFFECT_OF_A_STRETCH: f64 = 0.01;
+/// The same for a flatness f, whose effect goes with f² and the eighth power of the source's share of the image's width.
+const LEAST_EFFECT_OF_A_FLAT_TOP: f64 = 1e-3;
+/// In lengths of the finest detail. A narrower source is a point, and has no top to flatten.
+const NARROWEST_FLAT_TOP: f64 = 0.3;
+/// A plainer shape is tried if its estimated loss is below so many times its price, since that estimate is rough.
+const LOSS_WORTH_A_TRY: f64 = 3.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -112,8 +118,7 @@ impl Fitter<'_> {
                 }
                 (Kind::Flatten, _) if shape.flatness.is_none() && self.settings.may_stretch => {
                     let Probe { stretch: (stretch_gain, _), flat_gain: gain } = self.probe(fit, member)?;
-                    // A point has no top to flatten.
-                    let is_wide = shape.variance > (0.3 * self.settings.length).powi(2);
+                    let is_wide = shape.variance > (NARROWEST_FLAT_TOP * self.settings.length).powi(2);
                     let edit = replacing(
                         member,
                         reshaped(member, Shape { flatness: Some(0.0), ..shape }),
@@ -126,7 +131,9 @@ impl Fitter<'_> {
                 (Kind::Simplify, _) => {
                     for (loss, plainer) in self.plainer_shapes(member) {
                         let edit = replacing(member, reshaped(member, plainer), -SHAPE_PRICE);
-                        ranked.extend((loss < 3.0 * (SHAPE_PRICE + misfit)).then_some((-loss, edit)));
+                        ranked.extend(
+                            (loss < LOSS_WORTH_A_TRY * (SHAPE_PRICE + misfit)).then_some((-loss, edit)),
+                        );
                     }
                 }
                 _ => {}
@@ -175,9 +182,12 @@ impl Fitter<'_> {
                 Shape { variance, stretch: None, ..shape },
             )
         });
-        let plain = shape
-            .flatness
-            .map(|f| (1e-3 * energy * f * f * (variance / image).powi(4), Shape { flatness: None, ..shape }));
+        let plain = shape.flatness.map(|f| {
+            (
+                LEAST_EFFECT_OF_A_FLAT_TOP * energy * f * f * (variance / image).powi(4),
+                Shape { flatness: None, ..shape },
+            )
+        });
         round.into_iter().chain(plain).collect()
     }
 
@@ -189,6 +199,10 @@ impl Fitter<'_> {
         const CELL: f64 = 0.3;
         /// A stretch starts between these shares of the width. At zero, χ² does not change with it.
         const STRETCH: [f64; 2] = [0.08, 1.0];
+        /// Cells with less than this share of the highest one's energy add nothing but time.
+        const FAINTEST_CELL: f64 = 1e-4;
+        /// On a face or a line some terms repeat others, so the diagonal gets this share of the image's energy.
+        const RIDGE: f64 = 1e-6;
         let dimension = self.dimension();
         let width = self.image_width(&member.source.shape);
         let cells = self.ladder.cells(self.ladder.level_for(CELL * width));
@@ -202,7 +216,7 @@ impl Fitter<'_> {
         let mut matrix = Mat::<f64>::zeros(quartic + 1, quartic + 1);
         let mut right = vec![0.0; quartic + 1];
         let mut terms = right.clone();
-        let least = 1e-4 * vector::largest_magnitude(&energies);
+        let least = FAINTEST_CELL * vector::largest_magnitude(&energies);
         for cell in (0..energies.len()).filter(|&cell| energies[cell] > least) {
             let offset = point::scaled(
                 1.0 / width,
@@ -223,7 +237,7 @@ impl Fitter<'_> {
                 (0..=i).for_each(|j| matrix[(i, j)] += energies[cell] * term * terms[j]);
             }
         }
-        let ridge = 1e-6 * matrix[(0, 0)] + f64::MIN_POSITIVE;
+        let ridge = RIDGE * matrix[(0, 0)] + f64::MIN_POSITIVE;
         (0..=quartic).for_each(|i| matrix[(i, i)] += ridge);
         let solved = |count: usize| regression(&matrix, &right[..count]);
         let [(round, _), (quadratic, amounts), (whole, _)] = [first_pair, quartic, quartic + 1].map(solved);

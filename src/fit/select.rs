@@ -31,6 +31,8 @@ const NEAR: f64 = 1.7;
 /// Or if there are fewer sites than these, and the cosine between their responses is above the second.
 const FEW_SITES: usize = 500;
 const ALIKE: f64 = 0.1;
+/// Two edits that add sources within this share of an image's width are the same edit.
+const SAME_PLACE: f64 = 0.2;
 /// The gain in χ² at which a fit is good enough to judge an edit, or to go on editing.
 const ROUGH_GAIN: f64 = 0.7;
 
@@ -137,7 +139,7 @@ impl<'a> Fitter<'a> {
 
     fn is_repeat(&self, edit: &Edit, other: &Edit) -> bool {
         let is_alike = |(a, b): (&Source, &Source)| {
-            point::distance(a.shape.centre, b.shape.centre) < 0.2 * self.image_width(&a.shape)
+            point::distance(a.shape.centre, b.shape.centre) < SAME_PLACE * self.image_width(&a.shape)
                 && a.shape.parameters(1) == b.shape.parameters(1)
                 && (edit.kind != Kind::Retime || a.timing == b.timing)
         };

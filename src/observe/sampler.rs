@@ -45,7 +45,8 @@ impl Sampler {
     /// Appends a state's readings at `first_row`. Elements in which it stays below `floor` are left out.
     pub fn read(&self, state: &SparseVector, floor: f64, first_row: usize, rows: &mut SparseVector) {
         let coefficients = state.to_dense(self.free);
-        let (mut gathered, mut readings) = (Vec::new(), Vec::new());
+        let mut gathered = Vec::new();
+        let mut readings = Vec::new();
         for run in &self.runs {
             let count = run.numbers.len();
             // Two far corners and a function between them cannot all sit on a line where the state vanishes.

@@ -85,7 +85,9 @@ impl Whitened {
         let mut by_element: Vec<_> = by_element.collect();
         by_element.sort_by_key(|(key, ..)| *key);
 
-        let (mut data, mut ambient, mut layout) = (Vec::new(), Vec::new(), Vec::new());
+        let mut data = Vec::new();
+        let mut ambient = Vec::new();
+        let mut layout = Vec::new();
         for frame in 0..frames.len() {
             let mut blocks = Vec::new();
             for (key, numbers, reduced) in &mut by_element {

@@ -35,11 +35,15 @@ pub fn measure(spec: &[u8], with_plain_method: bool) -> Option<Measured> {
     let inner = &space.patches[0].inner;
     let mass = pencil.patches[0].mass.restricted(inner);
     let sum = mass.clone().plus(step, pencil.patches[0].stiffness().restricted(inner));
-    let (x, mut y, mut scratch) = (Random::new(0).normals(space.free), vec![0.0; space.free], Vec::new());
+    let x = Random::new(0).normals(space.free);
+    let mut y = vec![0.0; space.free];
+    let mut scratch = Vec::new();
 
-    let (mut factorization_seconds, mut step_seconds) = (f64::NAN, f64::NAN);
+    let mut factorization_seconds = f64::NAN;
+    let mut step_seconds = f64::NAN;
     if with_plain_method {
-        let (mass, mut columns) = (Stencil::<f64>::new(&mass, true), vec![Vec::new(); space.free]);
+        let mass = Stencil::<f64>::new(&mass, true);
+        let mut columns = vec![Vec::new(); space.free];
         Stencil::<f64>::new(&sum, true)
             .for_each_entry(|row, column, value| columns[column].push((row, value)));
         let started = Instant::now();
@@ -52,7 +56,8 @@ pub fn measure(spec: &[u8], with_plain_method: bool) -> Option<Measured> {
     }
     let system = Stencil::<f32>::new(&sum, true);
     let mut scratch = Vec::new();
-    let (stream, bytes) = (vec![1.0; system.bytes() / 8], system.bytes() as f64);
+    let stream = vec![1.0; system.bytes() / 8];
+    let bytes = system.bytes() as f64;
     let [one, all] =
         [1, rayon::current_num_threads()].map(|threads| {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().ok()?;

@@ -131,7 +131,9 @@ impl Shape {
         // p = Σ⁻¹ offset, by Sherman and Morrison.
         let along = point::dot(v, offset) / (self.variance + point::dot(v, v));
         let p = point::scaled(1.0 / self.variance, point::moved(offset, -along, v));
-        let (mut value, mut steepness, mut by_flatness) = (0.0, 0.0, 0.0);
+        let mut value = 0.0;
+        let mut steepness = 0.0;
+        let mut by_flatness = 0.0;
         for (factor, weight, slope) in self.layers() {
             let bell = (-0.5 * point::dot(p, offset) / factor).exp() / factor.sqrt().powi(dimension as i32);
             value += weight * bell;

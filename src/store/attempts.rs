@@ -212,13 +212,15 @@ fn conclude(change: &mut Change<'_>, ending: &Ending, policy: Policy) -> Result<
         Ending::Returned(reason) => Ok(reason.clone()),
         Ending::Crashed(cause) => {
             record.crashes += 1;
-            let (count, limit) = (record.crashes, policy.max_attempts);
+            let count = record.crashes;
+            let limit = policy.max_attempts;
             let detail = format!("{cause} (crash {count} of {limit}, --max-attempts)");
             if count < limit { Ok(detail) } else { Err(Problem::new(Code::JobCrashed, detail)) }
         }
         Ending::Interrupted => {
             record.interruptions += 1;
-            let (count, limit) = (record.interruptions, policy.max_interruptions);
+            let count = record.interruptions;
+            let limit = policy.max_interruptions;
             let detail = format!(
                 "the server died or stopped while the job ran ({count} of {limit}, --max-interruptions)"
             );

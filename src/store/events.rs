@@ -90,7 +90,8 @@ mod tests {
 
     #[test]
     fn a_channel_goes_with_its_last_listener() {
-        let (listeners, id) = (Listeners::default(), JobId::fresh());
+        let listeners = Listeners::default();
+        let id = JobId::fresh();
         let (first, second) = (listeners.listen(id), listeners.listen(id));
         drop(first);
         assert_eq!(listeners.0.lock().len(), 1);

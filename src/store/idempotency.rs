@@ -77,7 +77,8 @@ impl Idempotency {
 }
 
 fn fingerprint(folder: &Path) -> io::Result<[u8; 32]> {
-    let (mut hash, mut piece) = (Sha256::new(), vec![0; PIECE_BYTES]);
+    let mut hash = Sha256::new();
+    let mut piece = vec![0; PIECE_BYTES];
     for part in PARTS {
         let mut file = match File::open(folder.join(part)) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => continue,

@@ -33,8 +33,13 @@ pub fn mesh_error(mesh: &Mesh, noise_units: f64, log: &mut Log<'_>) {
 
 /// What is doubtful about a mesh and its matrices, whatever the data.
 pub fn discretization(mesh: &Mesh, pencil: &Pencil, tolerance: f64, log: &mut Log<'_>) {
+    /// The automatic mesh aims at the bound itself, and must not be blamed for a rounding error.
+    const PECLET_SLACK: f64 = 1.01;
+    /// The matrices' error is only sampled, so it may exceed its tolerance by this factor. Below the second it is rounding.
+    const ERROR_SLACK: f64 = 3.0;
+    const ROUNDING: f64 = 1e-12;
     let peclet = pencil.extremes.speed_over_diffusivity * mesh.longest_element() / 2.0;
-    if peclet > 1.01 * HIGHEST_PECLET {
+    if peclet > PECLET_SLACK * HIGHEST_PECLET {
         let message = format!(
             "The mesh Péclet number |v|h/(2κ) reaches {}, so the field may oscillate. Set discretization.element_size to {} or less.",
             rounded(peclet),
@@ -44,7 +49,7 @@ pub fn discretization(mesh: &Mesh, pencil: &Pencil, tolerance: f64, log: &mut Lo
         log.offer([remedies::refine_to(mesh.longest_element() * HIGHEST_PECLET / peclet)]);
     }
     let error = pencil.patches.iter().map(|patch| patch.error).fold(0.0, f64::max);
-    if error > (3.0 * tolerance).max(1e-12) {
+    if error > (ERROR_SLACK * tolerance).max(ROUNDING) {
         let message = format!(
             "The low-rank matrices are only accurate to {error:.0e}, because the geometry or a coefficient is not smooth. \
              Smooth its kinks or place patch interfaces on them, or accept this with a larger discretization.tolerance."

@@ -108,6 +108,8 @@ pub fn units(
     /// No spot is this many times sharper than the diffusion length, and no source this many times wider.
     const TOO_SHARP: f64 = 3.0;
     const TOO_WIDE: f64 = 100.0;
+    /// Nor does anybody measure with pixels that are this many times larger.
+    const TOO_COARSE: f64 = 10.0;
     let dimension = geometry.dimension();
     let least = model.least_spread(constants, dimension);
     let most = diffusion_length(
@@ -123,7 +125,7 @@ pub fn units(
                 rounded(spot)
             )
         }
-        (_, Some(width)) if TOO_WIDE * most < width && 10.0 * most < scales.pitch => {
+        (_, Some(width)) if TOO_WIDE * most < width && TOO_COARSE * most < scales.pitch => {
             format!("over only {}, while the narrowest source is {} wide", rounded(most), rounded(width))
         }
         _ => return,

@@ -22,7 +22,9 @@ pub fn list_cold_spots() -> Remedy {
 }
 
 pub fn iterate_longer(steps: usize) -> Remedy {
-    let steps = 4 * steps;
+    /// Enough for one click to do, where heat only creeps between neighbours.
+    const FACTOR: usize = 4;
+    let steps = FACTOR * steps;
     Remedy::new(format!("Allow {steps} steps"), "/solver/max_iterations", steps)
 }
 

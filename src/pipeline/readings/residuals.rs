@@ -106,7 +106,10 @@ impl Prediction<'_, '_> {
     pub fn fit(&self, ambient: f64, parameters: usize) -> Fit {
         let observed = self.observed;
         let kept = observed.kept();
-        let (mut squares, mut relative, mut stated, mut count) = (0.0, 0.0, 0.0, 0.0);
+        let mut squares = 0.0;
+        let mut relative = 0.0;
+        let mut stated = 0.0;
+        let mut count = 0.0;
         ndarray::azip!((&value in &kept.values, &predicted in self.slices, &noise in &kept.noise) {
             if !value.is_nan() {
                 squares += (value - predicted).powi(2);
