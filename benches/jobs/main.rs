@@ -219,7 +219,7 @@ impl Bench {
         spec["prior"] = json!({"region": {"surface": true}});
         spec["discretization"] = json!({});
         self.timed("one frame of a solid gear", &spec, frame.clone(), 1).await;
-        spec["discretization"] = json!({"degree": 2, "element_size": 0.62});
+        spec["discretization"] = json!({"degree": 2, "element_size": 0.49});
         self.timed("the same with ten times the cells", &spec, frame, 1).await;
     }
 }
