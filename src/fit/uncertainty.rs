@@ -181,6 +181,5 @@ impl<'a> Fitter<'a> {
 fn is_traded_for_width(model: &Model, constant: Constant) -> bool {
     let is_diffusivity = matches!(constant, Constant::Diffusivity | Constant::DiffusivityAlong(_));
     // Heat that enters or leaves by a side does so in a layer whose depth gives κ.
-    let is_insulated = model.equation.dirichlet.is_empty() && model.equation.robin.is_empty();
-    is_diffusivity && is_insulated && model.heating == Heating::Instant && model.frames == 1
+    is_diffusivity && model.equation.is_insulated() && model.heating == Heating::Instant && model.frames == 1
 }

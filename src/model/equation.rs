@@ -129,6 +129,11 @@ fn widened([low, high]: [f64; 2], value: f64) -> [f64; 2] {
 }
 
 impl Equation {
+    /// Whether no side has a Robin or a Dirichlet rule. Open sides are the model's, and do not count.
+    pub fn is_insulated(&self) -> bool {
+        self.robin.is_empty() && self.dirichlet.is_empty()
+    }
+
     /// Plain diffusion in an insulated part.
     pub fn diffusion(diffusivity: Field) -> Self {
         let zero = || Field::Constant(0.0);

@@ -57,8 +57,6 @@ pub fn inspect_geometry(file: &[u8], limits: &Limits) -> Result<GeometrySummary,
         )),
     }
     let dimension = geometry.dimension();
-    let extents: Vec<_> =
-        (0..dimension).map(|axis| geometry.extent(std::array::from_fn(|d| f64::from(d == axis)))).collect();
     /// The digits of a bound that are shown, because evaluating the map leaves rounding in the others.
     const DIGITS_KEPT: f64 = 12.0;
     /// Those on a CAD part, whose corners may have been stored in single precision.
@@ -72,7 +70,7 @@ pub fn inspect_geometry(file: &[u8], limits: &Limits) -> Result<GeometrySummary,
         patches: geometry.with_sides().map_or(0, |own| own.patches().len()),
         unit: unit.map(|unit| unit.name.into()),
         measure: geometry.measure(),
-        bounds: (0..2).map(|end| extents.iter().map(|extent| tidy(extent[end])).collect()).collect(),
+        bounds: geometry.bounds().iter().map(|corner| corner.map(tidy)[..dimension].to_vec()).collect(),
         interfaces: geometry.interfaces().len(),
         warnings,
     })

@@ -29,7 +29,7 @@ pub fn exchanges(
     equation: &Equation,
     cell: usize,
 ) -> Result<Vec<Exchange>, CoefficientError> {
-    if equation.robin.is_empty() && equation.dirichlet.is_empty() {
+    if equation.is_insulated() {
         return Ok(Vec::new());
     }
     let solid = &space.solid;

@@ -301,6 +301,12 @@ impl Geometry {
         sum
     }
 
+    /// The lowest and the highest corner of the box around the part.
+    pub fn bounds(&self) -> [Point; 2] {
+        let extents = [0, 1, 2].map(|axis| self.extent(std::array::from_fn(|d| f64::from(d == axis))));
+        [0, 1].map(|end| extents.map(|extent| extent[end]))
+    }
+
     /// The least and the largest value of direction · x over the part.
     pub fn extent(&self, direction: Point) -> [f64; 2] {
         if let Some(solid) = &self.solid {

@@ -82,8 +82,7 @@ pub fn glow_from_outside(glow: &Source, equation: &Equation, log: &mut Log<'_>) 
     );
     log.warn("uneven_background", message);
     // The remedy replaces all rules of the boundary.
-    let has_no_other_rule = equation.dirichlet.is_empty() && equation.robin.is_empty();
-    log.offer(has_no_other_rule.then(super::remedies::close_the_sides));
+    log.offer(equation.is_insulated().then(super::remedies::close_the_sides));
 }
 
 pub fn cold_spots(depth: f64, log: &mut Log<'_>) {

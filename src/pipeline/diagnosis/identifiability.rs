@@ -2,7 +2,6 @@
 
 use super::face::SeenFace;
 use super::remedies;
-use crate::domain::Geometry;
 use crate::linalg::point::{self, Point};
 use crate::model::{Constant, Heating, Model};
 use crate::pipeline::log::Log;
@@ -82,7 +81,7 @@ fn unknown_depth(
         let message = "One frame of one face cannot tell a source on that face from a stronger one on a face behind it, so only the positions \
                        along the face hold. Give several frames with observation.times, or name the heated face with prior.region.";
         log.warn("not_identifiable", message);
-        log.offer(face.slab(corners(geometry)).map(remedies::keep_to_the_seen_face));
+        log.offer(face.slab(geometry.bounds()).map(remedies::keep_to_the_seen_face));
     } else {
         let message = "One frame of one face cannot tell a deep strong source from a shallow weak one, so only the positions along the face \
                        hold. Give several frames with observation.times, or keep the sources on the face with prior.region.";
@@ -92,19 +91,13 @@ fn unknown_depth(
     true
 }
 
-/// The lowest and the highest corner of the box around a part.
-fn corners(geometry: &Geometry) -> [Point; 2] {
-    let extents = [0, 1, 2].map(|axis| geometry.extent(std::array::from_fn(|d| f64::from(d == axis))));
-    [0, 1].map(|end| extents.map(|extent| extent[end]))
-}
-
 /// What the user may know of where the sources are, and has not said yet.
 fn for_loose_sources(problem: &Problem, search: &Search, loose: &[&Source]) -> Vec<Remedy> {
     let geometry = &problem.geometry;
     let dimension = geometry.dimension();
     let mut offered = Vec::new();
     if loose.iter().any(|source| geometry.locate(point::padded(&source.position), None).is_none()) {
-        let [low, high] = corners(geometry);
+        let [low, high] = geometry.bounds();
         offered.push(remedies::keep_within([&low[..dimension], &high[..dimension]]));
     }
     if dimension == 3 && !search.region.is_on_the_boundary {

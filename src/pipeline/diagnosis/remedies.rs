@@ -97,8 +97,7 @@ pub fn for_a_misfit(problem: &Problem, relaxation: Option<Relaxation>, looks_lon
         Some(Relaxation::Ambient) => remedies.push(estimate_the_ambient()),
         None => {}
     }
-    let is_insulated =
-        model.open_sides.is_empty() && model.equation.robin.is_empty() && model.equation.dirichlet.is_empty();
+    let is_insulated = model.open_sides.is_empty() && model.equation.is_insulated();
     let may_open = model.schedule.scheme.step().is_none()
         && (model.heating != Heating::Steady || model.constants.decay != 0.0);
     if is_insulated && may_open && Cuboid::of(&problem.geometry).is_some() {

@@ -69,7 +69,7 @@ impl ClosedForm {
         model.schedule.scheme.step().is_none()
             && equation.is_symmetric()
             && !(equation.diffusivity.varies() || equation.decay.varies())
-            && (equation.robin.is_empty() && equation.dirichlet.is_empty())
+            && equation.is_insulated()
     }
 
     /// Whether it has one on this box.

@@ -203,8 +203,7 @@ fn check_on_the_part(points: &Points, geometry: &Geometry, context: &mut Context
         )
     };
     let spans = || {
-        let extents = [0, 1, 2].map(|axis| geometry.extent(std::array::from_fn(|d| f64::from(d == axis))));
-        let part = span([0, 1].map(|end| extents.map(|extent| extent[end])));
+        let part = span(geometry.bounds());
         format!(
             "The readings reach {}, and the part {part}; check the units and the placement",
             span(point::bounds(positions.iter().copied()))
